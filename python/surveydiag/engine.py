@@ -13,7 +13,7 @@ from ._base.errors import check_choice
 from ._base.parts import InMemory
 from ._sampling.cells import find_cells
 from ._sampling.layout import build_layout
-from ._solver.block import Block
+from ._solver.block import RowBlock
 from ._solver.collinearity import decompose, inflation
 from ._solver.solution import adopt_model, apply_lonely_rule, design_pass
 from ._solver.sums import ScoreProducts
@@ -62,7 +62,7 @@ class Diagnosis:
     ratio_upper: np.ndarray | None = None
 
 
-def _model_block(X: Any, resid: Any, weights: Any, gamma: Any) -> tuple[Block, list[str]]:
+def _model_block(X: Any, resid: Any, weights: Any, gamma: Any) -> tuple[RowBlock, list[str]]:
     matrix = arrays.numbers(X, "X")
     arrays.check_model_matrix(matrix)
     count, width = matrix.shape
@@ -77,7 +77,7 @@ def _model_block(X: Any, resid: Any, weights: Any, gamma: Any) -> tuple[Block, l
         remedy = "Working weights are 0 or more."
         arrays.refuse_rows(gamma < 0, gamma, "gamma is negative", remedy, arrays.by_position)
         inputs.append(("gamma", gamma))
-    return Block(count, [matrix], resid, weights, precision=gamma, inputs=inputs), names
+    return RowBlock(count, [matrix], resid, weights, precision=gamma, inputs=inputs), names
 
 
 def diagnose(

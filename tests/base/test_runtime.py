@@ -68,13 +68,13 @@ def test_ctrl_c_stops_a_pass_inside_the_kernel():
     # One row repeated without end: the pass can only finish by being interrupted.
     done = run_python("""
 import signal, threading, numpy as np
-from surveydiag._solver.block import Block
+from surveydiag._solver.block import RowBlock
 from surveydiag._solver.sums import Pass, Point
 rows = 10**13
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
 task = Pass(Point("gaussian", "identity", np.zeros(8), np.zeros(8)))
-task(Block(rows, [np.broadcast_to(np.ones(8), (rows, 8))]))
+task(RowBlock(rows, [np.broadcast_to(np.ones(8), (rows, 8))]))
 """)
     assert "_core.accumulate" in done.stderr and done.stderr.endswith("KeyboardInterrupt\n")
 

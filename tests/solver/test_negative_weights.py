@@ -8,7 +8,7 @@ from scipy.special import expit
 import surveydiag as sd
 from surveydiag import _core
 from surveydiag._base.parts import InMemory
-from surveydiag._solver.block import Block
+from surveydiag._solver.block import RowBlock
 from surveydiag._solver.first_reading import read_first
 from surveydiag._solver.newton import fit_iteratively, fit_linear
 from surveydiag._solver.sums import Pass, Point
@@ -28,7 +28,7 @@ def make_rows(weigh):
     x, codes, table = rng.normal(size=N), rng.integers(3, size=N), np.eye(3)[:, 1:]
     y, weights = (rng.logistic(size=N) < x).astype(float), weigh(rng, codes)
     numbers = np.column_stack([np.ones(N), x])
-    block = Block(N, [numbers, ([], [(codes, 3)], table)], y, weights)
+    block = RowBlock(N, [numbers, ([], [(codes, 3)], table)], y, weights)
     return InMemory(block), np.hstack([numbers, table[codes]]), y, weights
 
 

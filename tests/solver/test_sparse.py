@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import surveydiag as sd
 from stream_support import as_source, random_parts
 from surveydiag import _core
-from surveydiag._solver.block import Block
+from surveydiag._solver.block import RowBlock
 from surveydiag._solver.sums import Pass, Point
 
 FORMULAS = [
@@ -140,7 +140,7 @@ def test_the_cheaper_path_is_taken(levels, numbers, cheaper):
     """The two paths round differently, so the bits tell which one ran."""
     rng, width = np.random.default_rng(0), numbers + levels - 1
     factor = ([], [(rng.integers(levels, size=5000), levels)], np.eye(levels)[:, 1:])
-    block = Block(5000, [rng.normal(size=(5000, numbers)), factor], weights=rng.random(5000))
+    block = RowBlock(5000, [rng.normal(size=(5000, numbers)), factor], weights=rng.random(5000))
     task, found = Pass(Point("gaussian", "identity", np.full(width, 0.1), np.zeros(width))), {}
     for path in ("cheaper", "dense", "sparse"):
         _core.select_factor_path(path)

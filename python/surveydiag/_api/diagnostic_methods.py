@@ -8,14 +8,14 @@ import pandas as pd
 
 from .._base.errors import SurveyError
 from .._data.types import Column, Matrix
-from .._results.collinearity.advice import Advice, find_advice
 from .._results.collinearity.condition import Condition
 from .._results.collinearity.error_cov import chosen_meat
-from .._results.collinearity.hierarchy import Hierarchy
 from .._results.collinearity.inflation import vif_intervals, vif_table
 from .._results.collinearity.plots import plot_vif
 from .._results.collinearity.terms import gvif_table
 from .._results.influence.influence import Influence
+from .._results.recoding.advice import Advice, find_advice
+from .._results.recoding.hierarchy import Hierarchy
 from .._results.records import Fitted
 
 if TYPE_CHECKING:

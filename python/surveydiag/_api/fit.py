@@ -13,8 +13,8 @@ from .._data.types import Matrix, TableLike
 from .._report.analysis import Analysis
 from .._report.report import Report, build_report
 from .._results.coefficients import coefficient_table, design_effects, standard_errors
-from .._results.collinearity.eliminate import eliminate
-from .._results.collinearity.elimination import Elimination
+from .._results.collinearity.backward_elimination import eliminate
+from .._results.collinearity.elimination_result import Elimination
 from .._results.inference.nested import compare
 from .._results.inference.wald import WaldTest
 from .._results.ratios import ratios
@@ -46,8 +46,8 @@ class Fit(DiagnosticMethods, InferenceMethods, AssessmentMethods):
         self._fitted = self._record = fitted
         self.family, self.link = fitted.model.family, fitted.model.link
         self.nobs, self.df_design = fitted.nobs, fitted.df
-        self.converged = fitted.solution.estimate.converged
-        self.iterations = fitted.solution.estimate.iterations
+        self.converged = fitted.solution.optimum.converged
+        self.iterations = fitted.solution.optimum.iterations
 
     @property
     def formula(self) -> str:

@@ -230,7 +230,7 @@ def from_statsmodels(result: object, design: Design) -> Fit:
     with gather_warnings() as warnings:
         comparable = _same_weights(model, weights, survey, rows)
         fitted = make_and_fit(_Translation(model, rows, settings).model)
-        if comparable and fitted.solution.estimate.converged:
+        if comparable and fitted.solution.optimum.converged:
             _check_coefficients(
                 fitted, sum(offsets, model.exog @ np.asarray(getattr(result, "params", None))), rows
             )

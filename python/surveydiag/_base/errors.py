@@ -39,7 +39,7 @@ def caller_frame() -> tuple[FrameType, int]:
     return frame, depth
 
 
-class Routine(str):
+class RoutineWarning(str):
     """A warning of something usual, such as the gaps of a join. A report shows it as a note."""
 
 

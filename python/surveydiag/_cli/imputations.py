@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from .._api.fit import Fit
-from .._base.errors import Routine, SurveyError, listing, missing_column, warn
+from .._base.errors import RoutineWarning, SurveyError, listing, missing_column, warn
 from .._data.files.names import fold
 from .._data.files.paths import expand
 from .._document.blocks import label_of
@@ -87,7 +87,11 @@ def _split(frame: pd.DataFrame, column: str) -> dict[str, pd.DataFrame]:
     (label, first), *others = parts.items()
     is_original = label == "0" or "original" in label.lower()
     if is_original and first.isna().sum().sum() > max(p.isna().sum().sum() for _, p in others):
-        warn(Routine(f"The rows where {column} is {label} are not yet imputed, and are left out."))
+        warn(
+            RoutineWarning(
+                f"The rows where {column} is {label} are not yet imputed, and are left out."
+            )
+        )
         if len(others[0][1]) < len(first):
             raise SurveyError(
                 f"Where {column} is {others[0][0]} there are {len(others[0][1]):,} rows, of the "

@@ -10,7 +10,7 @@ from typing import Any
 from .._base.errors import missing_column
 from .._data.files.names import fold
 from .._design.crossing import crossed, uncrossed
-from .._design.totals import columns_named, read_totals_file
+from .._design.known_totals import columns_named, read_totals_file
 from .._formula.code import Code
 from .._formula.formulaic_api import TRANSFORMS
 from .._formula.parse import Formula, parse_formula

@@ -11,23 +11,23 @@ from .._data.files.matrix import numbers_or_file
 from .._data.partitions import Partitions
 from .._data.table import Table
 from .._sampling.layout import build_layout
-from .census import Census, take_census
+from .batch_cells import SampleCounts, count_sample
 from .crossing import uncrossed
-from .gaps import settle_gaps
+from .design_warnings import warn_of_idle_stages, warn_of_missing_weights, warn_of_tiny_weights
+from .join_gaps import settle_gaps
 from .rounds import rescaled, warn_of_rounds
 from .survey import Survey
-from .suspicions import warn_of_idle_stages, warn_of_missing_weights, warn_of_tiny_weights
 from .variables import DesignRows, DesignVariables
 
 
 def _read_rows(
     data: Table | Partitions | None, variables: DesignVariables, rows_as_psus: bool
-) -> tuple[DesignRows, Census]:
+) -> tuple[DesignRows, SampleCounts]:
     if isinstance(data, Partitions):
-        census = take_census(data, variables, rows_as_psus)
-        return DesignRows(census.count, None, None), census
+        counts = count_sample(data, variables, rows_as_psus)
+        return DesignRows(counts.count, None, None), counts
     rows, cells = variables.read(data, rows_as_psus=rows_as_psus)
-    return rows, Census.of(rows, cells)
+    return rows, SampleCounts.of(rows, cells)
 
 
 def read_survey(
@@ -42,20 +42,20 @@ def read_survey(
     stacked, variables = data, rescaled(data, variables) if variables.rescale_weights else variables
     if isinstance(data, Table):
         data, variables = settle_gaps(data, variables)
-    rows, census = _read_rows(data, variables, joint_probs is not None)
-    cells, last = census.cells, ("psu", variables.stage_count - 1)
+    rows, counts = _read_rows(data, variables, joint_probs is not None)
+    cells, last = counts.cells, ("psu", variables.stage_count - 1)
     if cells and last[1] > 0 and last in cells.labels and cells.size.max() == 1:
         # Single rows need no totals of their own, which would be as large as X.
         del variables.labels[last]
-        rows, census = _read_rows(data, variables, joint_probs is not None)
-    cells, population = census.cells, None if variables.weights is None else census.population
+        rows, counts = _read_rows(data, variables, joint_probs is not None)
+    cells, population = counts.cells, None if variables.weights is None else counts.population
     if rows.count == 0:
         raise SurveyError("The data have no rows. Check the file or the filter behind them.")
     title = repr(variables.weights) if isinstance(variables.weights, str) else "the array given"
     if population == 0:
         raise SurveyError(f"Every weight is zero in {title}.")
     warn_of_rounds(stacked, variables)
-    warn_of_tiny_weights(census.tiny_weights, census.population / max(census.count, 1), title)
+    warn_of_tiny_weights(counts.tiny_weights, counts.population / max(counts.count, 1), title)
     if cells is None and joint_probs is not None:
         raise SurveyError("joint_probs needs the design's data, weights or psu beside it.")
     layout = build_layout(cells, variables.stage_count, lonely_psu, joint_probs) if cells else None

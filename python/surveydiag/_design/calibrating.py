@@ -18,10 +18,9 @@ from .._base.runtime import column_limit
 from .._data.files.cells import spell
 from .._data.table import Table
 from .calibration import Calibration, Reweighting
-from .calibration_equations import Equations, design_totals, solve, totals_under
-from .controls import Control, Level, Patterns, columns_of, find_patterns
-from .survey import Survey
-from .totals import (
+from .calibration_equations import CalibrationEquations, design_totals, solve, totals_under
+from .calibration_variables import Control, Level, Patterns, columns_of, find_patterns
+from .known_totals import (
     check_argument,
     columns_named,
     common_population,
@@ -29,6 +28,7 @@ from .totals import (
     given_controls,
     match_levels,
 )
+from .survey import Survey
 
 METHODS = ("linear", "raking", "logit")
 
@@ -142,7 +142,9 @@ def calibrated_survey(survey: Survey, totals: Any, method: Any, bounds: Any) -> 
     parts = survey.parts().map(partial(find_patterns, controls), columns_of(controls))
     controls, targets = _with_levels(controls, given, parts.reduce(_Seen.of))
     before = parts.reduce(partial(design_totals, controls, None))
-    equations = Equations(controls, parts, before if targets is None else targets, bounds)
+    equations = CalibrationEquations(
+        controls, parts, before if targets is None else targets, bounds
+    )
     reweighting = solve(survey, equations, method, declared=given is None)
 
     outcome = parts.reduce(partial(_Outcome.of, reweighting))

@@ -9,10 +9,16 @@ import pandas as pd
 from .._base.arrays import Array
 from .._base.errors import listing, printable
 from .._data.table import Table
-from .._solver.block import Block
+from .._solver.block import RowBlock
 from .._solver.calibration import RatioRule
 from .._solver.factor import Factorization
-from .controls import Control, Patterns, independent_columns, joined_by_row, with_every_level
+from .calibration_variables import (
+    Control,
+    Patterns,
+    independent_columns,
+    joined_by_row,
+    with_every_level,
+)
 from .variables import DesignRows
 
 
@@ -74,7 +80,7 @@ class Reweighting:
     multipliers: Array  # a row for the full sample, then one for each replicate
     declared: bool
 
-    def _columns(self, part: Patterns) -> Block:
+    def _columns(self, part: Patterns) -> RowBlock:
         return independent_columns(with_every_level(self.controls, part))
 
     def ratios(self, part: Patterns) -> list[Array]:

@@ -11,14 +11,14 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import SurveyError, listing
 from .._base.parts import Parts
-from .._solver.block import Block
+from .._solver.block import RowBlock
 from .._solver.calibration import find_multipliers, ratio_rule
 from .._solver.first_reading import FirstReading, read_first
 from .._solver.sums import Pass, Point, column_totals
 from .calibration import Reweighting
-from .controls import Control, Patterns, independent_columns, with_every_level
+from .calibration_variables import Control, Patterns, independent_columns, with_every_level
+from .known_totals import ROUNDING
 from .survey import Survey
-from .totals import ROUNDING
 
 
 def totals_under(controls: list[Control], weights: Array, part: Patterns) -> Array:
@@ -33,7 +33,7 @@ def design_totals(controls: list[Control], replicate: int | None, part: Patterns
 
 
 @dataclass(frozen=True)
-class Equations:
+class CalibrationEquations:
     """Arrays here have an entry for each number and each level."""
 
     controls: list[Control]
@@ -111,11 +111,13 @@ class Equations:
         return listing(dict.fromkeys(repr(str(controls[k])) for k in chosen))
 
 
-def _has_values(block: Block) -> int:
+def _has_values(block: RowBlock) -> int:
     return sum(bool(term[block.weights != 0].any()) for term in block.terms)
 
 
-def solve(survey: Survey, equations: Equations, method: str, declared: bool) -> Reweighting:
+def solve(
+    survey: Survey, equations: CalibrationEquations, method: str, declared: bool
+) -> Reweighting:
     controls, targets = equations.columns()
     every_level = equations.parts.map(partial(with_every_level, equations.controls))
     source = every_level.map(independent_columns)

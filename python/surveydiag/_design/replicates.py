@@ -17,11 +17,11 @@ from .._data.table import Table, check_order, is_table
 from .._sampling.replicate_checks import check_replicates
 from .._sampling.replicate_names import find_replicates
 from .._sampling.replication import build_replication
-from .._solver.block import Block
+from .._solver.block import RowBlock
 from .._solver.replicate_rank import replicate_rank
 from .building import read_survey
+from .design_warnings import TINY_WEIGHT
 from .survey import Survey
-from .suspicions import TINY_WEIGHT
 from .variables import DesignRows, DesignVariables
 
 _VALUES_CHECKED = 1 << 15
@@ -83,8 +83,8 @@ def replicated_survey(
     return survey
 
 
-def _weights_alone(part: tuple[Table, DesignRows]) -> Block:
-    return Block(part[1].count or 0, [], weights=part[1].weights, replicates=part[1].replicates)
+def _weights_alone(part: tuple[Table, DesignRows]) -> RowBlock:
+    return RowBlock(part[1].count or 0, [], weights=part[1].weights, replicates=part[1].replicates)
 
 
 def whole_sample_df(survey: Survey) -> int:

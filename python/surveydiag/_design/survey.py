@@ -18,9 +18,9 @@ from .._data.table import Table
 from .._sampling.cells import Cells
 from .._sampling.layout import Layout, build_layout
 from .._sampling.replication import Replication
+from .batch_cells import BatchRows
 from .calibration import Calibration, Reweighting
-from .census import BatchRows
-from .controls import columns_of, find_patterns
+from .calibration_variables import columns_of, find_patterns
 from .snapshot import Snapshot
 from .variables import DesignRows, DesignVariables
 

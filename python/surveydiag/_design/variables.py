@@ -20,7 +20,7 @@ from .._base.arrays import (
 from .._base.errors import SurveyError
 from .._data.table import Table, per_row
 from .._sampling.cells import Cells, LabelKey, find_cells
-from .._solver.block import Block
+from .._solver.block import RowBlock
 from .crossing import Crossed, crossed, uncrossed
 
 _MOST_STAGES = 3
@@ -35,7 +35,7 @@ class DesignRows:
     weights: Array | None
     cells: Array | None
     replicates: list[Array] = field(default_factory=list)
-    calibration: Block | None = None  # the calibration columns, under the design's own weights
+    calibration: RowBlock | None = None  # the calibration columns, under the design's own weights
 
 
 def _by_stage(argument: Any, role: str, names: list[Hashable], count: int | None) -> dict[int, Any]:

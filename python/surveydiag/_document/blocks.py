@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._base.errors import Routine
+from .._base.errors import RoutineWarning
 from . import numerals as nm
 
 Format = Callable[[Any], str]
@@ -34,7 +34,7 @@ class Bullets:
 
     @classmethod
     def of_warnings(cls, messages: list[str]) -> Bullets:
-        return cls([("note" if isinstance(m, Routine) else "warning", m) for m in messages])
+        return cls([("note" if isinstance(m, RoutineWarning) else "warning", m) for m in messages])
 
 
 @dataclass(frozen=True)

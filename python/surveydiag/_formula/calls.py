@@ -16,6 +16,7 @@ import pandas as pd
 from .._base.errors import warn
 from .._base.runtime import check_column_count
 from .code import Code, dotted_name, last_name
+from .column_uses import BY_POSITION, handles_missing
 from .comparisons import compare
 from .formulaic_api import is_stateful
 from .functions import LEARNING, ON_NUMBERS
@@ -32,7 +33,6 @@ from .operators import (
     with_gaps,
 )
 from .stateful import call_stateful
-from .uses import BY_POSITION, handles_missing
 from .values import CodeError
 
 _COMPARISONS = {name: getattr(operator, name) for name in ("eq", "ne", "lt", "le", "gt", "ge")}

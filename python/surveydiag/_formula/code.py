@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._base.errors import SurveyError, missing_column
+from .caller_variables import CallerVariables, narrowed
 from .functions import FALLBACKS, FUNCTIONS
-from .habits import STRINGS, Unreadable, function_advice
-from .outside import Outside, narrowed
+from .r_stata_hints import STRINGS, Unreadable, function_advice
 from .values import shortened
 
 MOST_NESTING = 200  # Python's own recursion limit is not far beyond
@@ -28,7 +28,7 @@ _TEST_OF_BITS = re.compile(r"&\s*\d+\s*[=!<>]=?\s*\d+\s*(?:$|[),&|]|(?:and|or)\b
 class Code:
     source: str
     columns: dict[str, Hashable]  # by identifier
-    outside: Outside = field(default_factory=Outside)  # the caller's variables that it uses
+    outside: CallerVariables = field(default_factory=CallerVariables)
     # What it has learnt from the rows fitted and needs for new ones, such as center()'s mean.
     state: dict[tuple[str, Hashable], Any] = field(default_factory=dict, compare=False)
 

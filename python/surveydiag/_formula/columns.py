@@ -16,7 +16,7 @@ from .._data.dates import TimeScale
 from .._data.table import EXACT_INTEGERS, Table
 from .code import Code
 from .dates import OrderEvidence, read_times
-from .labelled import as_codes
+from .value_labels import as_codes
 from .values import is_categorical, refuse_stray_text
 
 

@@ -16,8 +16,8 @@ from .._base.arrays import plain
 from .._base.errors import SurveyError, suggestion, warn
 from .columns import Operand
 from .dates import date_constant, duration_constant, in_days, is_date_text, kind_of, period_named
-from .labelled import codes_by_label, level_codes
 from .operators import gaps_in, holding_text, is_text, with_gaps
+from .value_labels import codes_by_label, level_codes
 from .values import CodeError, composed, composed_label, distinct_values, is_numeral, written
 
 _MIRRORED = {

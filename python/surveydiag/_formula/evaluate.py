@@ -15,14 +15,14 @@ from .._base.errors import SurveyError
 from .._data.table import Table
 from .calls import Evaluation, is_learning
 from .code import Code, dotted_name
+from .column_uses import Use, columns_used, computed_with, required_columns
 from .columns import Operand
 from .dates import in_days, kind_of, looks_temporal
 from .formulaic_api import is_marked_categorical, named_columns, unwrapped
-from .functions import Marked
-from .labelled import codes_by_label, level_codes
+from .functions import AsFactor
 from .operators import as_floats, is_condition
 from .parse import Expression
-from .uses import Use, columns_used, computed_with, required_columns
+from .value_labels import codes_by_label, level_codes
 from .values import Categories, Coding, Numbers, categories, is_categorical, numbers
 
 _ROLE = "the formula"
@@ -119,7 +119,7 @@ def _as_series(result: Any, name: str, count: int) -> pd.Series:
 def _computed(evaluation: Evaluation, name: str) -> Numbers | Categories:
     result = evaluation.per_row(evaluation.tree, strict=False)
     rows, count, coding = evaluation.rows, evaluation.count, Coding()
-    if isinstance(result, Marked):
+    if isinstance(result, AsFactor):
         result, coding = result.values, result.coding
     elif isinstance(result, dict) or np.ndim(unwrapped(result)) == 2:
         parts, redundant = named_columns(name, result)

@@ -18,7 +18,7 @@ from .values import CodeError, Coding, composed_label
 
 
 @dataclass(frozen=True)
-class Marked:
+class AsFactor:
     """What C() gives: values that are to be a factor."""
 
     values: Any
@@ -32,7 +32,7 @@ def _mark_categorical(
     levels: Any = None,
     spans_intercept: bool = True,
     **odd: Any,
-) -> Marked:
+) -> AsFactor:
     if odd or np.isscalar(contrasts):
         raise CodeError(
             "C() takes contrasts and levels=[...]. For a reference, write C(x, Treatment(level))."
@@ -40,7 +40,7 @@ def _mark_categorical(
     if isinstance(levels, Sized):  # most of those listed may never occur
         check_column_count(len(levels) // 1000, f"C() lists {len(levels):,} levels. List fewer.")
     listed = None if levels is None else [composed_label(level) for level in levels]
-    return Marked(data, Coding(contrasts, listed, spans_intercept))
+    return AsFactor(data, Coding(contrasts, listed, spans_intercept))
 
 
 def _log(x: Any, base: Any = None) -> Any:

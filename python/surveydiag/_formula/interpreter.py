@@ -16,13 +16,13 @@ from .._base.arrays import Array
 from .._base.errors import SurveyError
 from .._data.table import Table, as_series, check_order
 from .code import Code
+from .column_uses import Use, column_uses
 from .columns import Operand, widened
 from .comparisons import compare, membership
 from .dates import is_date_text, kind_of
 from .formulaic_api import is_annotated
 from .functions import FALLBACKS, FUNCTIONS
 from .operators import arithmetic, choice, gaps_in, is_text, negation, truth, with_gaps
-from .uses import Use, column_uses
 from .values import CodeError, shortened
 
 ACCESSORS = ("str", "dt", "cat")

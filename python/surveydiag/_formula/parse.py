@@ -12,10 +12,10 @@ from typing import Any
 from .._base.errors import SurveyError, missing_column
 from .._base.runtime import column_limit
 from .code import Code, column_code, loosened, resolve_code
+from .column_uses import computed_with
 from .formulaic_api import Symbol, postfix
-from .habits import STRINGS, Unreadable, advising
+from .r_stata_hints import STRINGS, Unreadable, advising
 from .terms import expand
-from .uses import computed_with
 from .values import shortened
 
 _ROLE = "the formula"

@@ -14,8 +14,9 @@ from .._base.arrays import Array, by_position, number_column, refuse_rows
 from .._base.errors import SurveyError
 from .._data.table import Table, per_row
 from .._design.variables import DesignRows
-from .._solver.block import Block
+from .._solver.block import RowBlock
 from .code import mentions
+from .column_uses import BY_POSITION, NAMES_OF_MISSING
 from .evaluate import (
     evaluate_computed,
     evaluate_direct,
@@ -24,13 +25,18 @@ from .evaluate import (
     learning_calls,
     missing_marks,
 )
-from .findings import Findings, check_levels
-from .labelled import as_codes
-from .notes import Notes, Remark, false_zeros, label_notes, unknown_membership
+from .observed_factors import ObservedFactors, check_levels
 from .parse import Expression
 from .spec import Spec
 from .subpop import subpop_mask
-from .uses import BY_POSITION, NAMES_OF_MISSING
+from .value_labels import as_codes
+from .value_warnings import (
+    CountedWarning,
+    PendingWarnings,
+    false_zeros,
+    label_notes,
+    unknown_membership,
+)
 from .values import Categories, Coded, Numbers, Observed
 
 
@@ -46,7 +52,7 @@ class RowOptions:
 
 def base_block(
     rows: DesignRows, cell_count: int, table: Table | None, options: RowOptions
-) -> Block:
+) -> RowBlock:
     """The design's rows and the fit's options, with no model yet."""
     count = rows.count or 0
     name_row = by_position if table is None else table.name_row
@@ -65,7 +71,7 @@ def base_block(
     if options.domain is not None and table is not None:
         subpop = options.domain(table) if subpop is None else subpop & options.domain(table)
     offset, variance = read(options.offset, "offset"), read(options.error_var, "error_var")
-    block = Block(
+    block = RowBlock(
         count,
         [],
         weights=rows.weights,
@@ -102,7 +108,7 @@ def _presence(values: Numbers | Categories) -> list[Any]:
 class Prepared:
     """A formula's factors on one table, with the rows that are left out marked."""
 
-    def __init__(self, expressions: list[Expression], table: Table, base: Block) -> None:
+    def __init__(self, expressions: list[Expression], table: Table, base: RowBlock) -> None:
         self.expressions, self.table, self.base = expressions, table, base
         self.found = {e.name: evaluate_direct(e, table) for e in expressions if is_direct(e)}
         self.computed = [e for e in expressions if e.name not in self.found]
@@ -183,7 +189,7 @@ class Prepared:
     def is_empty(self) -> bool:
         return self.keep is not None and not self.keep.any()
 
-    def _notes(self, options: RowOptions) -> Notes:
+    def _notes(self, options: RowOptions) -> PendingWarnings:
         def usable(rows: Array) -> Array:
             return self._complete(rows & options.domain(self.table) if options.domain else rows)
 
@@ -194,14 +200,14 @@ class Prepared:
             used = cache(lambda: self._complete(self.keep))
             notes |= label_notes(self.expressions, options.subpop, options.offset, self.table, used)
         for name, count in self.undefined.items():
-            notes["undefined", name] = Remark(
+            notes["undefined", name] = CountedWarning(
                 f"{name} is undefined (NaN) in {{rows}} whose values are all present, such as the "
                 "log of a negative number. They are left out as missing.",
                 int(count),
             )
         return notes
 
-    def findings(self, options: RowOptions) -> Findings:
+    def observed(self, options: RowOptions) -> ObservedFactors:
         factors: dict[str, Numbers | Observed] = {}
         # Each column of a batch may have values, and yet no row have them all.
         is_batch = self.table.origin is not None
@@ -214,7 +220,7 @@ class Prepared:
                 factors[name] = Observed(frozenset(values.labels), *about)
             elif isinstance(values, Numbers):
                 factors[name] = replace(values, columns=dict.fromkeys(values.columns, np.zeros(0)))
-        return Findings(factors, self._notes(options), self.table.origin)
+        return ObservedFactors(factors, self._notes(options), self.table.origin)
 
     def check_types(self, spec: Spec) -> None:
         """Refuse a factor that is numbers here and text or dates in `spec`, or the reverse."""
@@ -231,7 +237,7 @@ class Prepared:
                     f"the other rows, where it is {expected}. Give it the same type."
                 )
 
-    def block(self, spec: Spec, response: str | None = None) -> Block:
+    def block(self, spec: Spec, response: str | None = None) -> RowBlock:
         count = self.base.count
         if self.is_empty:
             nothing = np.broadcast_to(0.0, (count, len(spec.names)))

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from .._base.errors import SurveyError, listing, warn
-from .labelled import bare_label, is_non_answer, missing_option
 from .parse import Expression
+from .value_labels import bare_label, is_non_answer, missing_option
 from .values import Numbers, Observed, written
 
 _YES = ("yes", "y", "true", "ja", "oui", "sí", "si", "sim")

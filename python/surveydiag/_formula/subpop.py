@@ -14,8 +14,8 @@ from .._data.table import Table, per_row
 from .calls import Evaluation
 from .code import Code, column_code, last_name, resolve_code
 from .dates import kind_of
-from .habits import advising
 from .operators import is_condition
+from .r_stata_hints import advising
 
 
 def parse_subpop(subpop: Any, names: Sequence[Hashable], scope: Mapping[str, Any]) -> Any:

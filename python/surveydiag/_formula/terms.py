@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from .._base.errors import SurveyError, listing, warn
 from .._base.runtime import check_column_count, column_limit
 from .formulaic_api import Symbol
-from .habits import Unreadable
+from .r_stata_hints import Unreadable
 
 # Each term's factors in the order written, under the set of them. The intercept has none.
 Terms = dict[frozenset[str], tuple[str, ...]]

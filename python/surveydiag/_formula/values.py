@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._base.arrays import Array, Labels, RowNamer, group_rows, labels, number_column, plain
 from .._base.errors import SurveyError, listing
-from .._data.files.stray import first_stray
+from .._data.files.stray_text import first_stray
 
 
 class CodeError(ValueError):

@@ -13,7 +13,7 @@ import pandas as pd
 from .._base.arrays import Array, group_rows, one_per_row, plain
 from .._base.errors import SurveyError, warn
 from .._data.table import Table, per_row
-from .._design.census import column_names
+from .._design.batch_cells import column_names
 from .._design.survey import Survey
 from .._formula.prepare import RowOptions
 from .._formula.values import Coding, Observed, categories, composed

@@ -8,26 +8,26 @@ from functools import partial
 from .._base.errors import SurveyError, listing
 from .._base.parts import Parts, Result
 from .._data.table import Table
-from .._design.census import column_names
+from .._design.batch_cells import column_names
 from .._design.survey import Survey
 from .._design.variables import DesignRows
+from .._formula.batch_transforms import learn_transforms
 from .._formula.code import Code
 from .._formula.date_orders import with_date_orders
 from .._formula.evaluate import is_direct
-from .._formula.findings import Findings, spec_from
+from .._formula.observed_factors import ObservedFactors, spec_from
 from .._formula.parse import Formula
 from .._formula.prepare import Prepared, RowOptions, base_block
 from .._formula.spec import Spec
 from .._formula.streamable import check_streamable
-from .._formula.transforms import learn_transforms
-from .._solver.block import Block, Source
+from .._solver.block import RowBlock, Source
 from .._solver.first_reading import no_rows_error
 from .._solver.sums import take_pilot
 from .model import Model
 from .settings import Settings, warn_if_stale
 
 # A table, and the design's and the fit's own values in its rows.
-TableAndBlock = tuple[Table, Block]
+TableAndBlock = tuple[Table, RowBlock]
 
 
 def _streamed_option_columns(survey: Survey, options: RowOptions) -> list[Hashable]:
@@ -62,20 +62,22 @@ def _prepare(formula: Formula, rows: TableAndBlock) -> Prepared:
     return Prepared(formula.expressions, *rows)
 
 
-def _findings_if_any(options: RowOptions, prepared: Prepared) -> list[Findings]:
-    return [findings] if (findings := prepared.findings(options)).factors else []
+def _observed_if_any(options: RowOptions, prepared: Prepared) -> list[ObservedFactors]:
+    return [observed] if (observed := prepared.observed(options)).factors else []
 
 
-def _find_factors(formula: Formula, options: RowOptions, prepared: Parts[Prepared]) -> Findings:
+def _find_factors(
+    formula: Formula, options: RowOptions, prepared: Parts[Prepared]
+) -> ObservedFactors:
     # Numeric columns have no levels to collect, so one part that shows their types saves a pass.
     if not prepared.in_memory and all(map(is_direct, formula.expressions)):
-        for findings in prepared.first(partial(_findings_if_any, options)):
-            if findings.is_final:
-                return findings
-    return prepared.reduce(partial(Prepared.findings, options=options))
+        for observed in prepared.first(partial(_observed_if_any, options)):
+            if observed.is_final:
+                return observed
+    return prepared.reduce(partial(Prepared.observed, options=options))
 
 
-def _block(spec: Spec, response: str, prepared: Prepared) -> Block:
+def _block(spec: Spec, response: str, prepared: Prepared) -> RowBlock:
     prepared.check_types(spec)
     return prepared.block(spec, response)
 
@@ -94,7 +96,7 @@ def _no_rows(prepared: Parts[Prepared]) -> SurveyError:
     return no_rows_error(count, outside, zero_weight, f" ({listing(gaps, most=5)})" if gaps else "")
 
 
-def _has_rows(block: Block) -> bool:
+def _has_rows(block: RowBlock) -> bool:
     """The pilot is quick, but it also skips infinite values, which the solver is to name."""
     return bool(take_pilot(block, enough=1)) or bool(block.complete().any())
 
@@ -111,7 +113,9 @@ def settling_dates(action: Callable[[], Result], survey: Survey, code: list[obje
     return with_date_orders(action, codes, survey.parts().map(_table_of))
 
 
-def _survey_factors(settings: Settings, formula: Formula) -> tuple[Parts[Prepared], Findings]:
+def _survey_factors(
+    settings: Settings, formula: Formula
+) -> tuple[Parts[Prepared], ObservedFactors]:
     survey = settings.survey
     columns = [name for expression in formula.expressions for name in expression.variables]
     unfinished = rows_of(survey, settings.options).map(partial(_prepare, formula), columns)
@@ -126,10 +130,10 @@ def _survey_factors(settings: Settings, formula: Formula) -> tuple[Parts[Prepare
 def formula_model(settings: Settings, formula: Formula) -> Model:
     survey = settings.survey
     code = [settings.options.subpop, *(expression.code for expression in formula.expressions)]
-    prepared, findings = settling_dates(partial(_survey_factors, settings, formula), survey, code)
-    if not findings.factors:
+    prepared, observed = settling_dates(partial(_survey_factors, settings, formula), survey, code)
+    if not observed.factors:
         raise _no_rows(prepared)
-    spec = spec_from(formula, findings, settings.family)
+    spec = spec_from(formula, observed, settings.family)
     source_for = partial(_source, prepared, formula.response.name)
     if prepared.in_memory and not source_for(spec).first(_has_rows):
         raise _no_rows(prepared)

@@ -14,15 +14,15 @@ from .._base.errors import SurveyError, listing
 from .._base.parts import InMemory
 from .._base.runtime import check_column_count
 from .._data.table import Table, check_order, check_same_order, is_table, per_row
-from .._formula.notes import unknown_membership, warn_of
 from .._formula.prepare import base_block
 from .._formula.spec import INTERCEPT, Spec, matrix_spec
-from .._solver.block import Block, Source
+from .._formula.value_warnings import unknown_membership, warn_of
+from .._solver.block import RowBlock, Source
 from .model import Model
 from .settings import Settings, warn_if_stale
 
 
-def _source(block: Block, columns: dict[str, Array], spec: Spec) -> Source:
+def _source(block: RowBlock, columns: dict[str, Array], spec: Spec) -> Source:
     if len(spec.names) == len(columns):
         return InMemory(block)
     terms = [columns[name][:, None] for name in spec.names]
@@ -62,7 +62,7 @@ def _default_names(parts: list[Array]) -> list[str]:
     return names
 
 
-def _usable(block: Block, rows: Array) -> Array:
+def _usable(block: RowBlock, rows: Array) -> Array:
     return replace(block, keep=rows).complete()
 
 

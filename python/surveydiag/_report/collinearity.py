@@ -12,20 +12,20 @@ from .._base.errors import gather_warnings, listing
 from .._document import numerals as nm
 from .._document.blocks import Format, Section
 from .._results import thresholds as limit
-from .._results.collinearity.advice import Advice, Adviser
 from .._results.collinearity.assessment import Assessment, assess
+from .._results.collinearity.backward_elimination import eliminate
 from .._results.collinearity.condition import Condition, condition_section
-from .._results.collinearity.eliminate import eliminate
-from .._results.collinearity.elimination import (
+from .._results.collinearity.elimination_result import (
     Elimination,
     cost_in_words,
     elimination_section,
     fit_suffers,
 )
-from .._results.collinearity.hierarchy import Hierarchy
 from .._results.collinearity.sections import gvif_section, vif_section
-from .._results.collinearity.spectrum import Spectrum
 from .._results.collinearity.terms import gvif_table
+from .._results.recoding.advice import Advice, Adviser
+from .._results.recoding.hierarchy import Hierarchy
+from .._results.recoding.spectrum import Spectrum
 from .._results.records import Fitted
 from .._results.summary import degrees_of_freedom
 from .collinearity_findings import MOST_NAMED, Verdicts
@@ -200,7 +200,7 @@ def judge_collinearity(
     coding = list(_coding(inflated, condition.number, advice, labels))
     clean_bill = list(_clean_bill(verdicts, condition.number, bool(coding)))
     findings = [
-        *(f for f in clean_bill if solution.estimate.converged or f.kind == "undefined_vif"),
+        *(f for f in clean_bill if solution.optimum.converged or f.kind == "undefined_vif"),
         *verdicts.dependencies(),
         *_exact(assessment.vif, fitted.aliased, labels),
         *verdicts.inflation(),

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 from .._base.errors import gather_warnings, listing
 from .._document.blocks import Lead, Note, Section
-from .._results.collinearity.hierarchy import Hierarchy
 from .._results.pooling.collinearity import pooled_assessment, pooled_condition, pooled_gvif
 from .._results.pooling.imputations import Imputations
 from .._results.pooling.sections import opening_sections, pooled_estimate_sections
+from .._results.recoding.hierarchy import Hierarchy
 from .analysis import Analysis, means_sections, tested_sections
 from .collinearity import Collinearity, judge_collinearity
 from .findings import Finding, design_findings

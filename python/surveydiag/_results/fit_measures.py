@@ -10,7 +10,7 @@ import pandas as pd
 from .._base.errors import SurveyError, gather_warnings
 from .._document import numerals as nm
 from .._document.blocks import Facts, Note, Section
-from .._solver.block import Block
+from .._solver.block import RowBlock
 from .._solver.families import FAMILIES, is_linear
 from .._solver.sums import Information, Pass, Point
 from .records import Fitted
@@ -29,7 +29,7 @@ def deviance(fitted: Fitted) -> float:
     return fitted.solution.sums.deviance * _scale(fitted)
 
 
-def _intercept_alone(block: Block) -> Block:
+def _intercept_alone(block: RowBlock) -> RowBlock:
     return replace(
         block, terms=[([np.broadcast_to(1.0, block.count)], [], None)], keep=block.complete()
     )
@@ -51,7 +51,7 @@ def null_deviance(fitted: Fitted) -> float:
         return source.reduce(Pass(point, Information.NONE)).deviance * _scale(fitted)
     with gather_warnings(silent=True), np.errstate(all="ignore"):
         null = model.solve(source, solution.layout, ["Intercept"])
-    return null.sums.deviance * _scale(fitted) if null.estimate.converged else np.nan
+    return null.sums.deviance * _scale(fitted) if null.optimum.converged else np.nan
 
 
 def _check_family(fitted: Fitted, name: str, instead: str) -> None:

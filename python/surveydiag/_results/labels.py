@@ -13,7 +13,7 @@ import numpy as np
 
 from .._document.blocks import label_of
 from .._formula.factor import Factor
-from .._formula.habits import STRINGS
+from .._formula.r_stata_hints import STRINGS
 from .._formula.spec import Spec
 
 # A longer variable label is a question or a definition, and stays in the list of variables.

@@ -19,7 +19,7 @@ from .._formula.prepare import Prepared, RowOptions, base_block
 from .._model.matrices import read_matrix
 from .._model.model import Model
 from .._solver.aliasing import is_estimable
-from .._solver.block import Block
+from .._solver.block import RowBlock
 from .._solver.rowwise import dense_rows, project, row_slices, row_values
 from .._solver.solution import Solution
 from .._solver.sums import Information, Pass
@@ -30,7 +30,7 @@ from .records import Fitted
 _MOST_SHOWN = 50
 
 
-def index_of(block: Block, used: Array | None = None) -> pd.Index:
+def index_of(block: RowBlock, used: Array | None = None) -> pd.Index:
     """The data's own labels of the marked rows."""
     index = pd.RangeIndex(block.count) if block.index is None else block.index
     return index if used is None or used.all() else index[used]
@@ -46,7 +46,7 @@ def values_of_rows_used(solution: Solution, which: str, purpose: str) -> pd.Seri
     return pd.Series(own, index=index_of(block, used), copy=False)
 
 
-def _new_rows(model: Model, data: Any, offset: Any) -> Block:
+def _new_rows(model: Model, data: Any, offset: Any) -> RowBlock:
     spec = model.spec
     if offset is None and model.options.offset is not None:
         if model.formula is None or not isinstance(model.options.offset, str):
@@ -74,7 +74,7 @@ def _new_rows(model: Model, data: Any, offset: Any) -> Block:
     return replace(base, terms=[column[:, None] for column in columns], index=index, inputs=inputs)
 
 
-def _predict_new(solution: Solution, block: Block, which: str) -> pd.Series:
+def _predict_new(solution: Solution, block: RowBlock, which: str) -> pd.Series:
     Pass(solution.point, Information.NONE)(block)  # refuses infinite values
     values = row_values(solution.point, block, which)[0][which]
     if solution.null_vectors.size:
@@ -99,7 +99,7 @@ def predict(model: Model, solution: Solution, data: Any, offset: Any, which: str
     return _predict_new(solution, _new_rows(model, data, offset), which)
 
 
-def _linear_errors(fitted: Fitted, block: Block) -> Array:
+def _linear_errors(fitted: Fitted, block: RowBlock) -> Array:
     """The standard error of each row's linear predictor."""
     point, basis = fitted.solution.point, fitted.solution.factor.shifted_basis
     variances = np.empty(block.count)

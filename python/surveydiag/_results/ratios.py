@@ -17,7 +17,7 @@ from .._document.blocks import Note, Section, label_of, records, table_of
 from .._formula.prepare import Prepared
 from .._formula.spec import Spec, Term
 from .._model.model import Model
-from .._solver.block import Block
+from .._solver.block import RowBlock
 from .._solver.families import FAMILIES
 from .._solver.sums import column_totals
 from .coefficients import coefficient_table
@@ -58,11 +58,11 @@ class Counts:
     by_term: dict[str, Array]
 
 
-def _counted(block: Block, indicators: list[Any], width: int) -> Array:
+def _counted(block: RowBlock, indicators: list[Any], width: int) -> Array:
     ones = np.broadcast_to(1.0, block.count)
     terms: list[Any] = [([ones], [], None), *indicators]
     terms += [([*multipliers, block.response], *rest) for multipliers, *rest in terms]
-    rows = Block(block.count, terms, ones, keep=block.complete())
+    rows = RowBlock(block.count, terms, ones, keep=block.complete())
     return column_totals(2 * width, rows).reshape(2, -1).T
 
 

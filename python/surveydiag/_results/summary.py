@@ -63,11 +63,11 @@ def coefficient_section(fitted: Fitted, alpha: float) -> Section:
         note += f" {cause}, so deff compares with simple random sampling with replacement."
     if fitted.aliased:
         note += f" Aliased columns are {nm.UNDEFINED}."
-    if not fitted.solution.estimate.converged:
+    if not fitted.solution.optimum.converged:
         note += " The fit did not converge."
     blocks: list[Block] = [table_of(frame, columns, labels=fitted.labels), Note(note)]
     data = {
-        "converged": fitted.solution.estimate.converged,
+        "converged": fitted.solution.optimum.converged,
         "rsquared": fitted.solution.r_squared,
         "alpha": float(alpha),
         "aliased": fitted.aliased,

@@ -16,12 +16,12 @@ from .._formula.operators import as_floats
 from .._formula.prepare import Prepared
 from .._formula.spec import Spec
 from .._formula.values import Numbers, is_categorical
-from .._solver.block import Block
+from .._solver.block import RowBlock
 from .._solver.rowwise import project
 from .records import Fitted
 
 # A model's rows, and the values of some variables in them.
-WithVariables = tuple[Block, list[Array]]
+WithVariables = tuple[RowBlock, list[Array]]
 
 
 def numbers_of(prepared: Prepared, name: Hashable) -> Array:
@@ -49,7 +49,7 @@ def _of_formula(
     return prepared.block(spec, response), [numbers_of(prepared, name) for name in names]
 
 
-def _of_matrix(basis: Array, block: Block) -> WithVariables:
+def _of_matrix(basis: Array, block: RowBlock) -> WithVariables:
     return block, list(project(block, np.zeros(len(basis)), basis).T) if basis.size else []
 
 

@@ -13,7 +13,7 @@ from .. import _core
 from .._base.arrays import Array
 from .._base.parts import Additive, Parts
 from .._base.runtime import get_num_threads
-from .block import Block
+from .block import RowBlock
 from .first_reading import LARGEST_MAGNITUDE
 from .meat import covariance_of_cells
 from .sums import Point
@@ -43,13 +43,13 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Scenarios:
-    block: Block
+    block: RowBlock
     replaced: SomeColumns
     each: Sequence[Scenario]
 
     def for_kernel(self) -> tuple[Any, list[Any]]:
         def rows(some: SomeColumns) -> tuple[_core.Rows, list[int]]:
-            return Block(self.block.count, some.terms).rows(), some.columns
+            return RowBlock(self.block.count, some.terms).rows(), some.columns
 
         return rows(self.replaced), [
             (rows(s.setting), s.offset, rows(s.derivative), s.offset_derivative) for s in self.each
@@ -84,7 +84,7 @@ def _replicate_totals(points: list[Point], scenarios: Scenarios) -> Array:
 
 def _linearized(
     point: Point, centres: Array, directions: Array, wanted: Array, scenarios: Scenarios
-) -> Block:
+) -> RowBlock:
     block, each = scenarios.block, [scenarios.each[k] for k in wanted]
     arguments = replace(scenarios, each=each).for_kernel()
     values = _core.linearize_scenarios(

@@ -15,7 +15,7 @@ from .._base.runtime import get_num_threads
 
 
 @dataclass(frozen=True)
-class Block:
+class RowBlock:
     count: int
     # Each is a matrix, or (multipliers, [(codes, levels), ...], table): see cpp's rows.hpp.
     terms: list[Any]
@@ -33,7 +33,7 @@ class Block:
     index: Any = None
     origin: str | None = None  # set when the block is a part of the data
     # The calibration columns, under the design's own weights. A term is one number or one factor.
-    calibration: Block | None = None
+    calibration: RowBlock | None = None
 
     def rows(self) -> _core.Rows:
         return _core.Rows(
@@ -55,7 +55,7 @@ class Block:
         """Which rows are kept, have a positive weight and miss no value."""
         return _core.mark_complete(self.rows(), get_num_threads())
 
-    def take(self, rows: Array | slice) -> Block:
+    def take(self, rows: Array | slice) -> RowBlock:
         """Some of the rows, with what the model needs of them."""
 
         def pick(array: Array | None) -> Array | None:
@@ -70,7 +70,7 @@ class Block:
         count = len(range(self.count)[rows]) if isinstance(rows, slice) else len(rows)
         columns = (self.response, self.weights, self.offset, self.precision, self.keep)
         response, weights, offset, precision, keep = map(pick, columns)
-        return Block(count, terms, response, weights, offset, precision, keep)
+        return RowBlock(count, terms, response, weights, offset, precision, keep)
 
     def count_left_out(self) -> tuple[int, int]:
         """The rows outside the subpopulation, and those inside it with weight zero."""
@@ -89,4 +89,4 @@ class Block:
 
 
 # The rows of one model, in memory or not.
-Source = Parts[Block]
+Source = Parts[RowBlock]

@@ -15,11 +15,11 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.parts import Additive
-from .block import Block, Source
+from .block import RowBlock, Source
 from .factor import Factorization
 from .families import FAMILIES
 from .first_reading import FirstReading
-from .newton import Estimate, estimate_at, fit_iteratively, is_progress
+from .newton import Optimum, fit_iteratively, is_progress, optimum_at
 from .rowwise import row_values
 from .sums import Information, Pass, Point
 
@@ -31,7 +31,7 @@ _LOWERING, _MOST_STAGES, _MOST_STEPS, _MOST_HALVINGS = 10, 17, 60, 40
 _MOST_OUT_OF_RANGE = 12  # trial steps of Newton's method, before the barrier takes over
 
 
-def _room(point: Point, block: Block) -> tuple[Array, Array]:
+def _room(point: Point, block: RowBlock) -> tuple[Array, Array]:
     """Each row's room (NaN if it is left out), and whether its nearer limit is the lower."""
     lowest, highest = FAMILIES[point.family].limits[point.link]
     linear = row_values(point, block, "linear")[0]["linear"]
@@ -77,7 +77,7 @@ class _Terms(Additive):
         return self.rooms.least > 0 and bool(np.isfinite(self.values).all())
 
 
-def _terms_at(point: Point, preconditioner: Array | None, reach: float, block: Block) -> _Terms:
+def _terms_at(point: Point, preconditioner: Array | None, reach: float, block: RowBlock) -> _Terms:
     task = Pass(point, Information.OBSERVED, preconditioner=preconditioner)
     room, is_lower = _room(point, block)
     near = np.where(room > 0, np.minimum(room, reach), np.nan)
@@ -171,7 +171,7 @@ def fit_within_limits(
     starts: list[Point],
     final: Pass,
     after_step: Callable[[], object],
-) -> Estimate:
+) -> Optimum:
     """Newton's method, and the barrier if that runs into the limits."""
     newton = partial(fit_iteratively, source, reading, final=final, after_step=after_step)
     if starts[0].link not in FAMILIES[starts[0].family].limits:
@@ -187,5 +187,5 @@ def fit_within_limits(
     if not is_on_boundary(source, point):
         return newton([point, *starts])
     task = replace(final, point=point, preconditioner=reading.factor.preconditioner)
-    estimate = estimate_at(source, reading, task, source.reduce(task))
-    return replace(estimate, inside=inside) if estimate else newton(starts)
+    optimum = optimum_at(source, reading, task, source.reduce(task))
+    return replace(optimum, inside=inside) if optimum else newton(starts)

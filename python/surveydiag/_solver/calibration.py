@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .block import Block, Source
+from .block import RowBlock, Source
 from .factor import Factorization
 from .first_reading import FirstReading
 from .newton import is_progress
@@ -37,10 +37,10 @@ class RatioRule(NamedTuple):
     lowest: float = 0.0
     span: float = 1.0
 
-    def with_offset(self, block: Block) -> Block:
+    def with_offset(self, block: RowBlock) -> RowBlock:
         return replace(block, offset=np.broadcast_to(self.offset, block.count))
 
-    def ratios(self, block: Block, shift: Array, multipliers: Array) -> Array:
+    def ratios(self, block: RowBlock, shift: Array, multipliers: Array) -> Array:
         """F(c'λ) for each row; NaN for one without weight."""
         point = Point(self.family, self.link, shift, multipliers)
         means = row_values(point, self.with_offset(block), "mean")[0]["mean"]

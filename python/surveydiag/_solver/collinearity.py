@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core
 from .._base.arrays import Array
 from .._base.errors import SurveyError, listing, warn
-from .block import Block
+from .block import RowBlock
 from .factor import Factorization
 from .families import is_linear
 from .first_reading import read_first
@@ -104,7 +104,7 @@ def condition_number(root: Array, scale: bool = True) -> float:
     return float(values[0] / values[-1])
 
 
-def _without_precision(block: Block) -> Block:
+def _without_precision(block: RowBlock) -> RowBlock:
     return replace(block, keep=block.complete(), precision=None)
 
 

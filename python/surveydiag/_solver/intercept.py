@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.arrays import Array
-from .block import Block, Source
+from .block import RowBlock, Source
 from .first_reading import ALIAS_TOLERANCE, FirstReading
 from .newton import newton_step
 from .sums import Information, Pass, Point
@@ -16,7 +16,7 @@ from .sums import Information, Pass, Point
 _ROUNDING = 1e-8
 
 
-def _with_ones_as_response(block: Block) -> Block:
+def _with_ones_as_response(block: RowBlock) -> RowBlock:
     ones = np.broadcast_to(1.0, block.count)
     return replace(block, response=ones, offset=None, keep=block.complete())
 

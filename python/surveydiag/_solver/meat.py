@@ -13,7 +13,7 @@ from .._base.errors import listing, warn
 from .._base.runtime import get_num_threads
 from .._sampling.joint import pair_weights
 from .._sampling.layout import Layout, Stage
-from .block import Block, Source
+from .block import RowBlock, Source
 from .residual_scores import CalibratedSample, Scores
 from .rowwise import row_values
 from .solution import Solution, design_sums
@@ -131,13 +131,13 @@ def simple_random_meat(solution: Solution, rows: int, population: float) -> Arra
     return population / max(rows - 1, 1) * solution.factor.whiten(sums.score_products)
 
 
-def _cell_residuals(point: Point, block: Block) -> Array:
+def _cell_residuals(point: Point, block: RowBlock) -> Array:
     """The unweighted sum of y − μ in each cell."""
     residual = row_values(point, block, "residual")[0]["residual"]
     return np.bincount(block.cell_codes(), np.nan_to_num(residual), block.cell_count)
 
 
-def _centred_totals(point: Point, centres: Array, block: Block) -> Sums:
+def _centred_totals(point: Point, centres: Array, block: RowBlock) -> Sums:
     """Score totals after taking each cell's centre from y − μ."""
     rows = row_values(point, block, "score", "score_slope")[0]
     centred = rows["score"] - rows["score_slope"] * centres[block.cell_codes()]

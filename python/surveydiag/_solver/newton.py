@@ -27,7 +27,7 @@ _MOST_HALVINGS = 40
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Optimum:
     point: Point
     sums: Sums  # at the point
     factor: Factorization
@@ -61,7 +61,7 @@ def newton_step(sums: Sums, factor: Factorization) -> tuple[Array, float]:
     return factor.shifted_basis @ whitened, float(whitened @ whitened)
 
 
-def fit_linear(source: Source, reading: FirstReading, final: Pass) -> Estimate:
+def fit_linear(source: Source, reading: FirstReading, final: Pass) -> Optimum:
     """Solve the normal equations. The pass for the score totals also checks the solution."""
     point, sums, factor = reading.task.point, reading.sums, reading.factor
     step = newton_step(sums, factor)[0]
@@ -72,20 +72,20 @@ def fit_linear(source: Source, reading: FirstReading, final: Pass) -> Estimate:
         step, promised = newton_step(sums, factor)
         if promised <= _TOLERANCE * sums.pearson + rounding_floor(point, sums, factor):
             break
-    return Estimate(point, sums, factor, 1, True)
+    return Optimum(point, sums, factor, 1, True)
 
 
 def _is_valid(sums: Sums) -> bool:
     return sums.out_of_range == 0 and bool(np.isfinite(sums.information).all())
 
 
-def estimate_at(source: Source, reading: FirstReading, task: Pass, sums: Sums) -> Estimate | None:
+def optimum_at(source: Source, reading: FirstReading, task: Pass, sums: Sums) -> Optimum | None:
     """From the sums of `task`. None if the working weights there leave a column undetermined."""
     kept, origin = reading.factor.kept, reading.factor.origin
     with suppress(SurveyError):
         sums, factor = factor_information(source, task, sums, origin, np.where(kept, 0, np.inf))
         if np.array_equal(factor.kept, kept):
-            return Estimate(task.point, sums, factor, 0, False)
+            return Optimum(task.point, sums, factor, 0, False)
     return None
 
 
@@ -108,7 +108,7 @@ class _Iteration:
         )
 
     def _accept(self, task: Pass, sums: Sums) -> bool:
-        if found := estimate_at(self.source, self.reading, task, sums):
+        if found := optimum_at(self.source, self.reading, task, sums):
             self.point, self.sums, self.factor = found.point, found.sums, found.factor
         return found is not None
 
@@ -150,7 +150,7 @@ def fit_iteratively(
     final: Pass,
     after_step: Callable[[], object],
     most_out_of_range: float = np.inf,
-) -> Estimate:
+) -> Optimum:
     state = _Iteration(source, reading, final)
     state.start(starts)
     scale = max(state.sums.deviance, 0)
@@ -190,4 +190,4 @@ def fit_iteratively(
         preconditioner = state.factor.preconditioner
         task = replace(final, information=Information.NONE, preconditioner=preconditioner)
         sums = source.reduce(replace(task, point=state.point))
-    return Estimate(state.point, sums, state.factor, iteration, converged, diverging)
+    return Optimum(state.point, sums, state.factor, iteration, converged, diverging)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._sampling.replication import Replication
-from .block import Block, Source
+from .block import RowBlock, Source
 from .factor import Origin, factor_information
 from .sums import Pass, Point
 
@@ -18,9 +18,9 @@ _TOLERANCE = 1e-5
 _TRUSTED_AMPLIFICATION = 1e8
 
 
-def _replicates_as_columns(block: Block) -> Block:
+def _replicates_as_columns(block: RowBlock) -> RowBlock:
     terms = [column[:, None] for column in block.replicates]
-    return Block(block.count, terms, keep=block.complete())
+    return RowBlock(block.count, terms, keep=block.complete())
 
 
 class ReplicateRank(NamedTuple):

@@ -16,7 +16,7 @@ from .._base.parts import Additive
 from .._base.progress import progress
 from .._base.runtime import get_num_threads
 from .._sampling.replication import Replication
-from .block import Block, Source
+from .block import RowBlock, Source
 from .boundary import constrained_maximum, is_on_boundary
 from .families import FAMILIES, is_canonical, is_linear
 from .newton import is_progress, rounding_floor
@@ -43,7 +43,7 @@ class _ReplicateSums(Additive):
     out_of_range: Array
 
 
-def _sums_in(task: Pass, replicates: Array, coefficients: Array, block: Block) -> _ReplicateSums:
+def _sums_in(task: Pass, replicates: Array, coefficients: Array, block: RowBlock) -> _ReplicateSums:
     weights = [block.replicates[r] for r in replicates]
     sums = _core.accumulate_replicates(
         block.rows(), task.point.model(), weights, coefficients, task.request(), get_num_threads()
@@ -67,7 +67,7 @@ class Refits:
     failed: Array
 
 
-def _under_replicate(replicate: int, block: Block) -> Block:
+def _under_replicate(replicate: int, block: RowBlock) -> RowBlock:
     return replace(block, weights=block.replicates[replicate], keep=block.complete())
 
 
@@ -172,7 +172,7 @@ class _Refitter:
 
     def refit_on_boundary(self) -> None:
         """Newton's method cannot start from a boundary, nor move along one."""
-        solution, inside = self.solution, self.solution.estimate.inside
+        solution, inside = self.solution, self.solution.optimum.inside
         if inside is not None:
             self.failed[:], self.lost[:] = True, 0
         for r in np.flatnonzero(self.failed).tolist():

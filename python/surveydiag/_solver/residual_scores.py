@@ -14,7 +14,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._sampling.layout import Layout
-from .block import Block, Source
+from .block import RowBlock, Source
 from .factor import Factorization
 from .solution import design_sums
 from .sums import Information, Pass, Point, Sums
@@ -29,10 +29,10 @@ class Scores(NamedTuple):
     products: Array  # Σ factor (w u)² x x' in the basis, if the last stage's units are single rows
 
 
-def _whole_sample(block: Block) -> Block:
+def _whole_sample(block: RowBlock) -> RowBlock:
     """The calibration columns under the calibrated weights."""
     assert block.calibration is not None
-    return Block(
+    return RowBlock(
         block.count,
         block.calibration.terms,
         np.broadcast_to(1.0, block.count),
@@ -43,7 +43,7 @@ def _whole_sample(block: Block) -> Block:
     )
 
 
-def _scores_by_column(shift: Array, point: Point, block: Block, weights: Array) -> Array:
+def _scores_by_column(shift: Array, point: Point, block: RowBlock, weights: Array) -> Array:
     """Σ weight u c x', by a pass for each term of c. A factor's comes from its levels' totals."""
     assert block.calibration is not None
     task, terms = Pass(point, Information.NONE, totals=True), block.calibration.terms
@@ -60,7 +60,7 @@ def _scores_by_column(shift: Array, point: Point, block: Block, weights: Array) 
     return np.vstack(rows)
 
 
-def _cross_products(shift: Array, point: Point, factors: Array | None, block: Block) -> Array:
+def _cross_products(shift: Array, point: Point, factors: Array | None, block: RowBlock) -> Array:
     """Σ d u c x', stacked on Σ factor w² u c x' if there are factors for the cells."""
     assert block.calibration is not None and block.weights is not None
     weights: list[Any] = [block.calibration.weights]

@@ -7,24 +7,24 @@ import numpy as np
 from .. import _core
 from .._base.arrays import Array
 from .._base.runtime import get_num_threads
-from .block import Block
+from .block import RowBlock
 from .sums import Point
 
 _VALUES_AT_ONCE = 1 << 22
 
 
-def row_values(point: Point, block: Block, *wanted: str) -> tuple[dict[str, Array], float]:
+def row_values(point: Point, block: RowBlock, *wanted: str) -> tuple[dict[str, Array], float]:
     """Per-row values (NaN where a row is left out), and the deviance."""
     return _core.evaluate(block.rows(), point.model(), list(wanted), get_num_threads())
 
 
-def project(block: Block, shift: Array, basis: Array) -> Array:
+def project(block: RowBlock, shift: Array, basis: Array) -> Array:
     """(x − shift)' basis for every row; NaN for those left out."""
     point = Point("gaussian", "identity", shift, np.zeros(len(shift)))
     return _core.project(block.rows(), point.model(), basis, get_num_threads())
 
 
-def dense_rows(block: Block, width: int) -> Array:
+def dense_rows(block: RowBlock, width: int) -> Array:
     """The model matrix itself; NaN in the rows left out."""
     return project(block, np.zeros(width), np.eye(width))
 

@@ -13,13 +13,13 @@ from .._base.fingerprint import fingerprint
 from .._base.progress import progress
 from .._sampling.layout import Layout
 from .aliasing import describe_dependencies, exact_dependencies, warn_of_dependencies
-from .block import Block, Source
+from .block import RowBlock, Source
 from .boundary import fit_within_limits
 from .factor import Factorization, centred
 from .families import check_response, is_linear
 from .first_reading import FirstReading, read_first
 from .intercept import find_constant
-from .newton import Estimate, fit_linear, newton_step
+from .newton import Optimum, fit_linear, newton_step
 from .starts import starting_points
 from .sums import Information, Pass, Point, ScoreProducts, Sums
 
@@ -30,23 +30,23 @@ class Solution:
     layout: Layout
     names: list[str]
     reading: FirstReading  # without the family's working weights
-    estimate: Estimate
+    optimum: Optimum
     constant: Array | None  # the combination of columns that is 1: the intercept, if any
     has_precision: bool = False
     fingerprint: int = 0  # of the rows, when they were fitted
 
     @property
     def factor(self) -> Factorization:
-        return self.estimate.factor
+        return self.optimum.factor
 
     @property
     def point(self) -> Point:
-        return self.estimate.point
+        return self.optimum.point
 
     @cached_property
     def sums(self) -> Sums:
         """At the final coefficients, with the score totals of every cell."""
-        return self.estimate.sums.for_all_cells(self.layout.cell_count)
+        return self.optimum.sums.for_all_cells(self.layout.cell_count)
 
     @cached_property
     def coefficients(self) -> Array:
@@ -117,7 +117,7 @@ def _fingerprint(source: Source) -> int:
     return fingerprint([*(values for _, values in block.inputs), *weights, *block.replicates])
 
 
-def _count_cells_used(block: Block) -> Array:
+def _count_cells_used(block: RowBlock) -> Array:
     used = (block.calibration or block).complete()  # calibration gives every row a residual
     return np.bincount(block.cell_codes()[used], minlength=block.cell_count)
 
@@ -147,24 +147,24 @@ def design_sums(layout: Layout, source: Source, point: Point, preconditioner: Ar
 
 
 def _warn_of_failure(solution: Solution, response: str) -> None:
-    estimate = solution.estimate
-    if estimate.inside is not None:
+    optimum = solution.optimum
+    if optimum.inside is not None:
         warn(
             "The fit did not converge to an ordinary maximum: the best fit lies on the boundary, "
             f"where a mean would leave the range of the {solution.point.family} family and the "
             f"{solution.point.link} link. The estimates are the maximum along it, but standard "
             "errors and diagnostics are unreliable. Try the default link, or fewer predictors."
         )
-    if estimate.converged or estimate.inside is not None:
+    if optimum.converged or optimum.inside is not None:
         return
-    step = estimate.diverging
+    step = optimum.diverging
     if step is None:
-        step = newton_step(estimate.sums, solution.factor)[0]
+        step = newton_step(optimum.sums, solution.factor)[0]
     moves = np.abs(step[solution.factor.kept]) * solution.reading.factor.spreads
     names = listing(
         [solution.kept_names[k] for k in np.argsort(-moves) if moves[k] >= 0.05 * moves.max()]
     )
-    if estimate.diverging is not None:
+    if optimum.diverging is not None:
         warn(
             f"Separation: {names} can predict {response} perfectly in some rows, so the "
             "coefficients grow without bound and the fit did not converge. Their estimates, "
@@ -172,7 +172,7 @@ def _warn_of_failure(solution: Solution, response: str) -> None:
         )
     else:
         warn(
-            f"The fit did not converge in {estimate.iterations} iterations; the coefficients of "
+            f"The fit did not converge in {optimum.iterations} iterations; the coefficients of "
             f"{names} were still moving. The best fit may lie where a mean leaves the range of "
             f"the {solution.point.family} family. Try its default link, or fewer predictors."
         )
@@ -194,14 +194,14 @@ def fit_model(
     reading = read_first(source, names, Pass(replace(final.point, family="gaussian")))
     check_response(family, response, reading.sums.response_lowest, reading.sums.response_highest)
     if is_linear(family, link):
-        estimate = fit_linear(source, reading, final)
+        optimum = fit_linear(source, reading, final)
     else:
         starts = starting_points(source, reading, family, link, response, has_offset)
         with progress(None, "Fitting", " steps") as bar:
-            estimate = fit_within_limits(source, reading, starts, final, bar.update)
+            optimum = fit_within_limits(source, reading, starts, final, bar.update)
     constant = find_constant(source, reading)
     solution = Solution(
-        source, layout, names, reading, estimate, constant, has_precision, _fingerprint(source)
+        source, layout, names, reading, optimum, constant, has_precision, _fingerprint(source)
     )
     warn_of_dependencies(solution.equations)
     _warn_of_failure(solution, response)
@@ -211,7 +211,7 @@ def fit_model(
 def adopt_model(source: Source, layout: Layout, names: list[str], task: Pass) -> Solution:
     """Take the score residuals and working weights as given, in one pass."""
     reading = read_first(source, names, task)
-    estimate = Estimate(reading.task.point, reading.sums, reading.factor, 0, True)
-    solution = Solution(source, layout, names, reading, estimate, find_constant(source, reading))
+    optimum = Optimum(reading.task.point, reading.sums, reading.factor, 0, True)
+    solution = Solution(source, layout, names, reading, optimum, find_constant(source, reading))
     warn_of_dependencies(solution.equations)
     return solution

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from .. import _core
-from .block import Block, Source
+from .block import RowBlock, Source
 from .factor import KEPT
 from .families import LINKS, starting_predictor
 from .first_reading import FirstReading
@@ -18,7 +18,7 @@ from .sums import Information, Pass, Point, Sums
 _SAMPLE_ROWS = 1 << 15
 
 
-def _against_target(task: Pass, predictor: float, power: float | None, block: Block) -> Sums:
+def _against_target(task: Pass, predictor: float, power: float | None, block: RowBlock) -> Sums:
     """The least-squares score of a target for the linear predictor, in place of the response.
 
     Given the `power` of a link, the target lies halfway between the mean and each response.

@@ -11,7 +11,7 @@ import numpy as np
 from .. import _core
 from .._base.arrays import Array, group_rows
 from .._base.runtime import get_num_threads
-from .block import Block
+from .block import RowBlock
 
 
 class Information(IntEnum):
@@ -131,7 +131,7 @@ class Pass:
             self.sample_every,
         )
 
-    def __call__(self, block: Block) -> Sums:
+    def __call__(self, block: RowBlock) -> Sums:
         task, own, cells = self, block, None
         if self.totals and block.origin is not None:
             # A part of the data returns totals for its own cells alone.
@@ -150,7 +150,7 @@ class Pass:
         )
 
 
-def column_totals(width: int, block: Block) -> Array:
+def column_totals(width: int, block: RowBlock) -> Array:
     """The sums of weight × response × column."""
     return Pass(Point.zero("given", width), Information.NONE)(block).score
 
@@ -183,5 +183,5 @@ class Pilot:
         )
 
 
-def take_pilot(block: Block, enough: int | None = 256) -> Pilot:
+def take_pilot(block: RowBlock, enough: int | None = 256) -> Pilot:
     return Pilot(**_core.pilot(block.rows(), block.count if enough is None else enough))

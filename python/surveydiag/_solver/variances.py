@@ -12,7 +12,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import SurveyError, check_choice, gather_warnings, warn
 from .._sampling.replication import Replication
-from .block import Block, Source
+from .block import RowBlock, Source
 from .factor import Factorization
 from .families import is_canonical
 from .meat import (
@@ -49,13 +49,13 @@ def _observed_bread(solution: Solution) -> Array | None:
     return vectors / values @ vectors.T
 
 
-def _replicate_totals(width: int, block: Block) -> Array:
+def _replicate_totals(width: int, block: RowBlock) -> Array:
     """A row for the full sample, then one for each replicate."""
     used, every = replace(block, keep=block.complete()), (block.weights, *block.replicates)
     return np.array([column_totals(width, replace(used, weights=weights)) for weights in every])
 
 
-def _outside_subpopulation(block: Block) -> Array:
+def _outside_subpopulation(block: RowBlock) -> Array:
     """The number of rows of positive weight there, and the sum of their weights."""
     outside = np.zeros(block.count, dtype=bool) if block.subpop is None else ~block.subpop
     weights = np.ones(outside.sum()) if block.weights is None else block.weights[outside]

@@ -19,7 +19,7 @@ from .._base.arrays import Array
 from .._base.parts import Additive
 from .._base.runtime import get_num_threads
 from .._sampling.layout import Layout, Stage
-from .block import Block, Source
+from .block import RowBlock, Source
 from .meat import svydiags_totals
 from .solution import Solution
 from .sums import Point
@@ -60,28 +60,28 @@ class _Squares(Additive):
     deviance: float
 
 
-def _by_cell(point: Point, basis: Array, of_scores: bool, block: Block) -> _Squares:
+def _by_cell(point: Point, basis: Array, of_scores: bool, block: RowBlock) -> _Squares:
     return _Squares(
         *_core.squares_by_cell(block.rows(), point.model(), basis, of_scores, get_num_threads())
     )
 
 
-def _by_replicate(point: Point, basis: Array, block: Block) -> _Squares:
-    weights = Block(block.count, [column[:, None] for column in block.replicates]).rows()
+def _by_replicate(point: Point, basis: Array, block: RowBlock) -> _Squares:
+    weights = RowBlock(block.count, [column[:, None] for column in block.replicates]).rows()
     return _Squares(
         *_core.squares_by_replicate(block.rows(), point.model(), basis, weights, get_num_threads())
     )
 
 
 def _by_row(
-    point: Point, basis: Array, deletion: tuple[Array, Array, Array, Array, Array], block: Block
+    point: Point, basis: Array, deletion: tuple[Array, Array, Array, Array, Array], block: RowBlock
 ) -> _Squares:
     return _Squares(
         *_core.jackknife_rows(block.rows(), point.model(), basis, *deletion, get_num_threads())
     )
 
 
-def _read(solution: Solution, source: Source, task: Callable[[Block], _Squares]) -> Array:
+def _read(solution: Solution, source: Source, task: Callable[[RowBlock], _Squares]) -> Array:
     squares = source.reduce(task)
     solution.check_unchanged(squares.deviance)
     return squares.sums

@@ -13,7 +13,7 @@ from .._api.fit import Fit
 from .._base import arrays
 from .._base.arrays import Array, by_position, check_weights, number_column
 from .._base.errors import SurveyError, warn
-from .._solver.block import Block
+from .._solver.block import RowBlock
 from .._solver.collinearity import decompose
 from .._solver.families import is_linear
 from .._solver.solution import Solution
@@ -116,7 +116,7 @@ def _as_in_0_6(
     matrix, names = with_intercept(matrix, names) if intcpt else (matrix, names)
     weights = number_column(w, "w", len(matrix))
     check_weights(weights, "w", by_position)
-    solution = solve(Block(len(matrix), [matrix], np.zeros(len(matrix)), weights), names)
+    solution = solve(RowBlock(len(matrix), [matrix], np.zeros(len(matrix)), weights), names)
     return _table(solution, _given_meat(solution, Vcov), bool(intcpt), sc, rnd, fuzz)
 
 
@@ -125,7 +125,7 @@ def _solution_of(sample: Sample, X: Any, w: Any) -> Solution:
         return sample.solution
     matrix, names = columns_used(sample, X)
     scores, gamma = sample.values("score"), sample.values("working_weight")
-    block = Block(len(matrix), [matrix], scores, weights_used(sample, w), precision=gamma)
+    block = RowBlock(len(matrix), [matrix], scores, weights_used(sample, w), precision=gamma)
     return solve(block, names)
 
 

@@ -13,7 +13,7 @@ from .._design.survey import simple_layout
 from .._formula.spec import INTERCEPT
 from .._model.matrices import read_matrix
 from .._sampling.layout import Layout
-from .._solver.block import Block
+from .._solver.block import RowBlock
 from .._solver.rowwise import dense_rows, project
 from .._solver.solution import Solution, adopt_model, design_pass
 from ._sample import Sample
@@ -70,7 +70,7 @@ def with_intercept(matrix: Array, names: list[str]) -> tuple[Array, list[str]]:
     return np.column_stack([np.ones(len(matrix)), matrix]), [INTERCEPT, *names]
 
 
-def solve(block: Block, names: list[str], layout: Layout | None = None) -> Solution:
+def solve(block: RowBlock, names: list[str], layout: Layout | None = None) -> Solution:
     """The factor of a block whose response is its score residual, and precision its γ."""
     layout = layout or simple_layout(block.count)
     source = InMemory(replace(block, cell_count=layout.cell_count))

@@ -12,7 +12,7 @@ from .._base.errors import SurveyError, gather_warnings, warn
 from .._base.memory import available_memory
 from .._data.types import Column, Matrix
 from .._results.collinearity.inflation import vif_table
-from .._solver.block import Block
+from .._solver.block import RowBlock
 from .._solver.variances import Variances
 from ._matrix import NOT_THE_FITS, columns_used, rotation, solve, weights_used, with_intercept
 from ._sample import Grouping, Sample
@@ -113,11 +113,11 @@ def svyvif(
     weights, gamma = weights_used(sample, w), sample.values("working_weight")
     if X is not None or w is not None:
         with gather_warnings(silent=True):
-            given = solve(Block(len(matrix), [matrix], scores, weights, precision=gamma), names)
+            given = solve(RowBlock(len(matrix), [matrix], scores, weights, precision=gamma), names)
         if rotation(sample, given) is None:
             warn(NOT_THE_FITS)
     matrix, names = with_intercept(matrix, names)
-    block = Block(len(matrix), [matrix], scores, weights, precision=gamma, cells=grouping.cell)
+    block = RowBlock(len(matrix), [matrix], scores, weights, precision=gamma, cells=grouping.cell)
     solution = solve(block, names, grouping.layout)
     meat = Variances(solution).meat("sandwich")
     return {

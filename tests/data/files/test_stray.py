@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from surveydiag._data.files.stray import first_stray
+from surveydiag._data.files.stray_text import first_stray
 
 
 @pytest.mark.parametrize("dtype", [object, "string", "string[python]"])

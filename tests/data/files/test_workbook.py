@@ -8,7 +8,7 @@ import pytest
 
 from published_files import zipped
 from surveydiag import SurveyError, SurveyWarning, read
-from surveydiag._data.files import extent
+from surveydiag._data.files import sheet_extent as extent
 
 openpyxl = pytest.importorskip("openpyxl")
 pytest.importorskip("python_calamine")

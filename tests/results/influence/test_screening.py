@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import surveydiag as sd
 from helpers import random_survey, survey_design
 from surveydiag import reference
-from surveydiag._results.influence.chance import _EDGES, AnyResponse, BinaryResponse
+from surveydiag._results.influence.expected_moves import _EDGES, AnyResponse, BinaryResponse
 
 
 def uneven_survey(seed, n=600):

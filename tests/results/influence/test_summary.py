@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import surveydiag as sd
 from surveydiag._api.fit import record_of
-from surveydiag._results.influence.chance import _EDGES
+from surveydiag._results.influence.expected_moves import _EDGES
 from surveydiag._results.influence.measures import measure_influence
 from surveydiag._results.influence.rows import EXTREME_ROWS
 

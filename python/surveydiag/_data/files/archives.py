@@ -12,9 +12,9 @@ from functools import partial
 from typing import IO
 
 from ..._base.errors import SurveyError, listing, suggestion
-from .documents import codebooks_of, is_codebook, without_documents
 from .file import File, damaged, in_natural_order, member_name, split_name
 from .names import fold
+from .non_tables import codebooks_of, is_codebook, without_documents
 from .options import option
 
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml", "[content_types].xml"}

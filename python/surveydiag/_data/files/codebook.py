@@ -9,10 +9,10 @@ from typing import Any
 from xml.etree import ElementTree
 
 from ..._base.errors import SurveyError, listing
-from .documents import is_codebook
 from .file import File, damaged
 from .labels import labels_by_code
 from .names import fold, tidy
+from .non_tables import is_codebook
 from .reader import Reader
 
 LONGEST_INTEGER = 18

@@ -21,8 +21,8 @@ from . import numerals
 from .cells import from_arrow, is_text, spell, with_composed_levels, without_codes
 from .encoding import code_page_warning
 from .names import fold, locate
+from .number_checks import DistinctCells, Spellings, StrayWordCounts
 from .numerals import DecimalMark, matches
-from .oddities import DistinctCells, Spellings, Strays
 from .options import Options, option
 from .reader import RawColumn, Reader
 
@@ -31,7 +31,7 @@ _BYTE_TYPES = (pa.binary(), pa.large_binary())
 
 
 @dataclass
-class Evidence:
+class TextEvidence:
     """What any pass has shown of a column's text."""
 
     not_truth_values: bool = False
@@ -47,7 +47,7 @@ class Evidence:
 class ColumnParser:
     """One pass over a column. A stray word is an error if it is `needed`, or else a warning."""
 
-    def __init__(self, name: str, options: Options, evidence: Evidence, needed: bool) -> None:
+    def __init__(self, name: str, options: Options, evidence: TextEvidence, needed: bool) -> None:
         self.name, self.needed, self._options, self._known = name, needed, options, evidence
         self.is_overturned = self._has_uncounted_words = False
         self._is_text, self._declared = options.is_text(name), options.missing_in(name)
@@ -57,7 +57,7 @@ class ColumnParser:
         self._first: tuple[str, str] | None = None  # the kind of values, and the file
         self._least = np.inf  # among the numbers whose spelling was not kept
         self._ambiguous: dict[Reader, tuple[str, str]] = {}
-        self._strays, self._spellings = Strays(name), Spellings(name)
+        self._strays, self._spellings = StrayWordCounts(name), Spellings(name)
 
     @property
     def is_unusable(self) -> bool:

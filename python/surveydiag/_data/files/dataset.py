@@ -13,7 +13,7 @@ from ..._base.errors import SurveyError, listing, suggestion, warn
 from ..._base.memory import available_memory
 from ..._base.progress import polled_progress
 from ..stack import Stack
-from .joined import Joining
+from .join_rounds import JoinPlan
 from .labels import file_labels, observed_first, with_labels
 from .names import fold
 from .options import Options, option
@@ -48,8 +48,8 @@ class Dataset:
         self.names += self._added
 
     @cached_property
-    def _joining(self) -> Joining:
-        return Joining(self.readers, self.options)
+    def _joining(self) -> JoinPlan:
+        return JoinPlan(self.readers, self.options)
 
     @cached_property
     def _stack(self) -> Stack | None:

@@ -10,14 +10,14 @@ from itertools import chain, islice
 import numpy as np
 import pyarrow as pa
 
-from .ahead import in_threads
 from .encoding import TextFile
 from .file import File
+from .irregular_rows import BLANK, RowParser
 from .names import tidy
 from .options import Options
+from .prefetch import in_threads
 from .reader import RawColumn, Reader
-from .regular import Parsed, parse_regular
-from .rows import BLANK, RowParser
+from .regular_rows import Parsed, parse_regular
 from .sniff import sniff, split_lines
 
 # A block stays in the cache while a thread parses it. A batch is made of several.

@@ -16,7 +16,7 @@ Row = Sequence[str]
 _IMPORT_ID = ('{"ImportId"', "{'ImportId'")
 
 
-class Top(NamedTuple):
+class HeaderRows(NamedTuple):
     """The rows above the data, by their positions from 0."""
 
     header: int
@@ -119,7 +119,7 @@ def _label_rows(rows: Sequence[Row], at: int, options: Options) -> tuple[int, bo
 
 def find_top(
     rows: Sequence[Row], width: int, options: Options, number: Callable[[int], int], place: str
-) -> Top:
+) -> HeaderRows:
     """`number` gives a row's line in the file, and `place` is where, as "line {} of a.csv"."""
 
     def where(at: int) -> str:
@@ -153,7 +153,7 @@ def find_top(
             f"with {option('first_row', number(at + 1))}."
         )
     has_labels = count and not rows[at + 1][0].startswith(_IMPORT_ID)
-    return Top(at, at + count, rows[at + 1] if has_labels else (), warnings)
+    return HeaderRows(at, at + count, rows[at + 1] if has_labels else (), warnings)
 
 
 def _check_is_header(row: Row, place: str) -> None:

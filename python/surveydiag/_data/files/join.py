@@ -19,7 +19,7 @@ from .reader import Reader
 _RARE_REPEATS = 0.05
 
 
-class Side(NamedTuple):
+class JoinedFile(NamedTuple):
     """One file of a join. `key` has the columns of the key that it holds, under the key's names."""
 
     reader: Reader
@@ -27,7 +27,7 @@ class Side(NamedTuple):
     columns: pd.DataFrame
 
 
-class Joined(NamedTuple):
+class JoinResult(NamedTuple):
     """A row for each key in any file, or for each of its rows in the file where it repeats."""
 
     key: pd.DataFrame
@@ -36,7 +36,7 @@ class Joined(NamedTuple):
     is_many_to_one: bool
 
 
-def join(sides: Sequence[Side], needed: Collection[str]) -> Joined:
+def join(sides: Sequence[JoinedFile], needed: Collection[str]) -> JoinResult:
     """In order of first appearance. Files may not disagree on a `needed` column."""
     for side in sides:
         _check_present(side)
@@ -72,7 +72,7 @@ def join(sides: Sequence[Side], needed: Collection[str]) -> Joined:
             joined[name] = column
     short = [name for name, column in joined.items() if len(column) < len(key)]
     exact = joined | {name: keep_exact(joined[name]) for name in short}
-    return Joined(
+    return JoinResult(
         key,
         {name: column.reindex(key.index) for name, column in exact.items()},
         [name for name in short if joined[name].notna().all()],
@@ -80,7 +80,7 @@ def join(sides: Sequence[Side], needed: Collection[str]) -> Joined:
     )
 
 
-def _match(sides: Sequence[Side]) -> tuple[pd.DataFrame, list[np.ndarray]]:
+def _match(sides: Sequence[JoinedFile]) -> tuple[pd.DataFrame, list[np.ndarray]]:
     """The joined rows' keys, and for each file its row in each of them, or -1."""
     # A file that holds only part of the key, as households do of a person's, comes last.
     first, *later = sorted(range(len(sides)), key=lambda i: -sides[i].key.shape[1])
@@ -111,7 +111,7 @@ def _describe(key: pd.DataFrame, row: int) -> str:
     return printable(", ".join(f"{name} {spell(key[name].iloc[row])}" for name in key))
 
 
-def _check_present(side: Side) -> None:
+def _check_present(side: JoinedFile) -> None:
     for name, column in side.key.items():
         if (absent := column.isna().to_numpy()).any():
             raise SurveyError(
@@ -120,7 +120,7 @@ def _check_present(side: Side) -> None:
             )
 
 
-def _first_repeat(side: Side) -> str:
+def _first_repeat(side: JoinedFile) -> str:
     row = int(side.key.duplicated().to_numpy().argmax())
     first = int((side.key == side.key.iloc[row]).all(axis=1).to_numpy().argmax())
     return (
@@ -130,7 +130,7 @@ def _first_repeat(side: Side) -> str:
 
 
 def _check_one_side_is_unique(
-    earlier: Side, earlier_codes: np.ndarray, side: Side, codes: np.ndarray
+    earlier: JoinedFile, earlier_codes: np.ndarray, side: JoinedFile, codes: np.ndarray
 ) -> None:
     """Two files may both repeat keys only as parts of one file, which share none."""
     shared = earlier.key[[name for name in earlier.key if name in side.key]]
@@ -142,7 +142,7 @@ def _check_one_side_is_unique(
         )
 
 
-def _check_repeats_are_meant(side: Side) -> None:
+def _check_repeats_are_meant(side: JoinedFile) -> None:
     repeats = int(side.key.duplicated().sum())
     if 0 < repeats < _RARE_REPEATS * len(side.key):
         raise SurveyError(
@@ -152,7 +152,7 @@ def _check_repeats_are_meant(side: Side) -> None:
         )
 
 
-def _in_one_type(sides: Sequence[Side]) -> list[pd.DataFrame]:
+def _in_one_type(sides: Sequence[JoinedFile]) -> list[pd.DataFrame]:
     """The files' keys, with each column as numbers in all of them or as text in all."""
     keys = [side.key.copy(deep=False) for side in sides]
     for name in dict.fromkeys(name for key in keys for name in key):

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .stray import DRESSED_NUMBER
+from .stray_text import DRESSED_NUMBER
 
 MISSING_MARKERS = ("", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "NULL", "null")
 # These could be labels, so they mean missing only among numbers. Stata exports .a to .z.

@@ -11,8 +11,8 @@ from typing import IO
 
 from ..._base.errors import SurveyError, printable
 from .archives import tables_in
-from .documents import CODEBOOK_SUFFIXES, codebooks_of, is_codebook, without_documents
 from .file import File, in_natural_order
+from .non_tables import CODEBOOK_SUFFIXES, codebooks_of, is_codebook, without_documents
 
 FilePath = str | os.PathLike[str]
 Paths = FilePath | IO[bytes] | Sequence[FilePath | IO[bytes]]

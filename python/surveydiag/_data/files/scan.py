@@ -19,12 +19,12 @@ from ..._base.progress import polled_progress
 from ..partitions import Partitions, first_true, pairwise_sum
 from ..stack import Stack
 from ..table import Table
-from .ahead import read_ahead
 from .cells import join_batches, spell
-from .column import ColumnParser, Evidence
+from .column import ColumnParser, TextEvidence
 from .labels import file_labels, observed_first, with_labels
 from .names import locate
 from .options import Options, option
+from .prefetch import read_ahead
 from .reader import RawColumn, Reader
 
 # A batch of 64 MB is long enough to hide the work of starting it.
@@ -72,7 +72,7 @@ class Scan(Partitions):
     ) -> None:
         self.names, self.stack = list(names), stack
         self._readers, self._options = readers, options
-        self._evidence: dict[str, Evidence] = defaultdict(Evidence)
+        self._evidence: dict[str, TextEvidence] = defaultdict(TextEvidence)
         self._issued: set[str] = set()
         self._size = sum(reader.file.size for reader in readers)
         self._codes: dict[str, set[Any]] = {}

@@ -13,7 +13,7 @@ from typing import Any
 
 from ..._base.errors import SurveyError
 from .encoding import TextFile
-from .header import Top, filled, find_header, find_top, header_names, numbers_in
+from .header import HeaderRows, filled, find_header, find_top, header_names, numbers_in
 from .numerals import MISSING_MARKERS, DecimalMark
 from .options import Options
 
@@ -35,7 +35,7 @@ class Dialect:
     header_line: int  # counted from 1
     skip_lines: int  # the lines before the data: title, header and labels
     names: tuple[str, ...]  # one for each field of a data row
-    top: Top
+    top: HeaderRows
     missing: list[str]  # the markers of a missing value
     integers: set[int]  # the positions of the columns that begin with whole numbers
 

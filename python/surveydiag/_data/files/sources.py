@@ -10,10 +10,10 @@ from pathlib import Path
 
 from ..._base.errors import SurveyError, listing, suggestion
 from .archives import choose_a_member, contents, is_member
-from .documents import may_be_document
 from .file import File, split_name
 from .formats import open_reader
 from .names import fold
+from .non_tables import may_be_document
 from .options import Options, option
 from .paths import Paths, find_files
 from .reader import Reader

@@ -10,8 +10,8 @@ from functools import partial
 from typing import IO, Any
 
 from ..._base.errors import SurveyError, printable, require
-from .extent import Extent, sheet_extents
 from .file import File, damaged, has_password, unknown_format
+from .sheet_extent import Extent, sheet_extents
 
 _KINDS = {"workbook.xml": ".xlsx", "workbook.bin": ".xlsb", "content.xml": ".ods"}
 # More than these, as before a stray cell far to the right, are not worth reading one by one.

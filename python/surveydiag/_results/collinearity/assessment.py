@@ -14,10 +14,10 @@ from ..._solver.collinearity import Inflation, inflation
 from ..._solver.solution import Solution
 from ..._solver.vif_intervals import LogErrors, column_directions, log_errors
 from ..._solver.vif_jackknife import Directions
+from ..recoding.hierarchy import Hierarchy, joint_name
 from ..records import Fitted
 from ..thresholds import ALPHA, MODERATE_VIF
 from .auxiliary import Regressions, TermDependency, term_dependencies, worst_combination
-from .hierarchy import Hierarchy, joint_name
 from .inflation import labelled_vifs
 from .terms import TermSpace, log_gvifs, orthonormal, term_spaces
 

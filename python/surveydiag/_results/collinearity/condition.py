@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -11,14 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ..._base.arrays import Array
-from ..._base.errors import SurveyError
 from ..._document import numerals as nm
 from ..._document.blocks import Block, Facts, Figure, Note, Section, table_of
 from ..._document.document import Shown
 from ..._solver.collinearity import condition_number, decompose, weights_only_root
 from ..._solver.solution import Solution
 from ..labels import DisplayLabels
-from ..thresholds import HIGH_PROPORTION, MODERATE_INDEX, STRONG_INDEX
+from ..thresholds import HIGH_PROPORTION, MODERATE_INDEX, STRONG_INDEX, check_threshold
 from . import plots
 from .auxiliary import Equation, IndexRegressions
 
@@ -69,11 +67,6 @@ class Dependency:
         if self.index > STRONG_INDEX:
             return "strong"
         return "moderate" if self.index > MODERATE_INDEX else "weak"
-
-
-def check_threshold(name: str, value: object) -> None:
-    if not isinstance(value, numbers.Real) or not float(value) >= 0:
-        raise SurveyError(f"{name} must be a number, 0 or more, not {value!r}.")
 
 
 class Condition(Shown):

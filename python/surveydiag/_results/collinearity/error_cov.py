@@ -12,7 +12,7 @@ from scipy import sparse
 from ..._base.arrays import Array, numbers
 from ..._base.errors import SurveyError
 from ..._data.table import Table, check_index, per_row
-from ..._solver.block import Block
+from ..._solver.block import RowBlock
 from ..._solver.families import is_linear
 from ..._solver.rowwise import project
 from ..._solver.solution import Solution
@@ -68,7 +68,7 @@ def _read(error_cov: Any, table: Table | None, used: Array) -> Any:
     return matrix
 
 
-def _diagonal_meat(solution: Solution, block: Block, used: Array, factors: Array) -> Array:
+def _diagonal_meat(solution: Solution, block: RowBlock, used: Array, factors: Array) -> Array:
     """The sum of w × factor × x x' over the rows used."""
     precision = np.zeros(block.count)
     precision[used] = factors
@@ -77,7 +77,7 @@ def _diagonal_meat(solution: Solution, block: Block, used: Array, factors: Array
 
 
 def _pair_weights(
-    solution: Solution, block: Block, used: Array, rows: Array, columns: Array
+    solution: Solution, block: RowBlock, used: Array, rows: Array, columns: Array
 ) -> Array:
     """1/π_ij for these pairs of different rows."""
     layout = solution.layout

@@ -15,8 +15,8 @@ from ..._base.errors import listing, warn
 from ..._solver.collinearity import comparison_root
 from ..._solver.solution import Solution
 from ..._solver.variances import NEGLIGIBLE_VARIANCE
+from ..recoding.hierarchy import Hierarchy
 from ..records import Fitted
-from .hierarchy import Hierarchy
 
 
 @dataclass(frozen=True)

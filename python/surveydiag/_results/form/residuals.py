@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..._base.arrays import Array
 from ..._base.errors import SurveyError
-from ..._solver.block import Block
+from ..._solver.block import RowBlock
 from ..._solver.families import FAMILIES
 from ..inference.axes import Predictors, as_list
 from ..inference.combinations import interval_table
@@ -31,7 +31,7 @@ _VARIABLES_AT_ONCE = 8
 
 @dataclass(frozen=True)
 class _Slotted:
-    block: Block
+    block: RowBlock
     weights: Array  # like the residuals, zero in the rows left out
     residuals: Array
     noise: Array  # each weighted residual's variance, in a family of counts
@@ -88,7 +88,7 @@ def _bin_of_slots(rows: Array, bins: int) -> Array:
     return bin_of
 
 
-def _deviations(binnings: list[Array], means: list[Array], part: _Slotted) -> Block:
+def _deviations(binnings: list[Array], means: list[Array], part: _Slotted) -> RowBlock:
     """For each bin, a column of the residuals less their mean there."""
     terms = []
     for bin_of, mean, slots in zip(binnings, means, part.slots, strict=True):

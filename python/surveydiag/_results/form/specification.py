@@ -17,8 +17,8 @@ from ..._base.progress import progress
 from ..._document import numerals as nm
 from ..._document.blocks import Note, Section, records, table_of
 from ..._document.document import Shown
-from ..._solver.block import Block, Source
-from ..._solver.extension import regress_on_model
+from ..._solver.added_columns import regress_on_model
+from ..._solver.block import RowBlock, Source
 from ..._solver.rowwise import row_values
 from ..._solver.sums import Point, column_totals
 from ..inference.combinations import t_tests
@@ -84,16 +84,16 @@ def specification_section(result: Specification, alpha: float, labels: DisplayLa
     )
 
 
-def _standardized(position: int, spread: Spread, part: WithVariables) -> tuple[Block, Array]:
+def _standardized(position: int, spread: Spread, part: WithVariables) -> tuple[RowBlock, Array]:
     return part[0], (part[1][position] - spread.mean) / spread.deviation
 
 
-def _with_powers(powers: tuple[int, ...], part: tuple[Block, Array]) -> Block:
+def _with_powers(powers: tuple[int, ...], part: tuple[RowBlock, Array]) -> RowBlock:
     block, values = part
     return replace(block, terms=[*block.terms, *(([values] * k, [], None) for k in powers)])
 
 
-def _score_rows(point: Point, residual: Point, block: Block) -> Block:
+def _score_rows(point: Point, residual: Point, block: RowBlock) -> RowBlock:
     """Each row's score for the added column, once the model's columns are taken out of it."""
     score = row_values(point, replace(block, terms=block.terms[:-1]), "score")[0]["score"]
     column = row_values(residual, replace(block, offset=None), "linear")[0]["linear"]
@@ -119,13 +119,13 @@ def _wald_t(fitted: Fitted, source: Source) -> float:
     except SurveyError:
         return np.nan
     variance = refit.covariance[-1, -1]
-    if not (refit.solution.estimate.converged and variance > 0):
+    if not (refit.solution.optimum.converged and variance > 0):
         return np.nan
     return refit.solution.coefficients[-1] / variance**0.5
 
 
 def _test(
-    fitted: Fitted, parts: Parts[tuple[Block, Array]], powers: tuple[int, ...]
+    fitted: Fitted, parts: Parts[tuple[RowBlock, Array]], powers: tuple[int, ...]
 ) -> tuple[int, float, float] | None:
     """The lowest power that the model lacks, with its Wald t and its score t."""
     every, count = parts.map(partial(_with_powers, powers)), len(powers)
@@ -149,7 +149,7 @@ def specification(fitted: Fitted, alpha: float = 0.05) -> Specification:
                     rows[name] = found
             bar.update()
     power, wald, score = np.array(list(rows.values()), dtype=float).reshape(-1, 3).T
-    if not fitted.solution.estimate.converged or np.isnan(fitted.variances.covariance.trace()):
+    if not fitted.solution.optimum.converged or np.isnan(fitted.variances.covariance.trace()):
         wald = score = np.full(len(rows), np.nan)
     p, p_score = (t_tests(t, np.ones(len(t)), fitted.df)[1] for t in (wald, score))
     # Alone, the Wald test errs often when a few rows of a skewed predictor decide its curve.

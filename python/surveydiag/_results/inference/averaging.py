@@ -22,7 +22,7 @@ _MOST_VALUES = 20_000_000
 
 
 @dataclass(frozen=True)
-class Averaged:
+class CellAverages:
     L: Array  # a row per mean; the last factor's levels run fastest
     share: Array  # of each mean's cells that are estimable
 
@@ -63,7 +63,7 @@ def _estimable_cells(
     return estimable
 
 
-def average_cells(estimates: Estimates, grid: Grid) -> Averaged:
+def average_cells(estimates: Estimates, grid: Grid) -> CellAverages:
     """Equal weights on the estimable cells, or on all where a mean has none."""
     wanted = grid.wanted
     terms = [term for term in grid.spec.terms if term.columns]
@@ -90,4 +90,4 @@ def average_cells(estimates: Estimates, grid: Grid) -> Averaged:
         own = weights.sum(axis=absent, keepdims=True)
         means = np.einsum(own, every, columns, [*every, column], [*every[: len(wanted)], column])
         L[:, term.columns] = means.reshape(share.size, -1)
-    return Averaged(L, share.ravel())
+    return CellAverages(L, share.ravel())

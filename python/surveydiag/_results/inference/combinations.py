@@ -12,7 +12,7 @@ from ..._base.arrays import Array
 from ..._solver.families import inverse_link, response_limits
 from ..._solver.variances import NEGLIGIBLE_VARIANCE
 from ..records import Estimates
-from .imputed import barnard_rubin
+from .pooled_df import barnard_rubin
 
 # What is left of a sum, relative to its parts, when they cancel but for rounding.
 CANCELLED = 1e-11

@@ -13,12 +13,12 @@ import pandas as pd
 from ..._base.arrays import Array
 from ..._base.errors import SurveyError
 from ..._data.table import Table
+from ..._formula.column_uses import computed_with
 from ..._formula.dates import from_days
 from ..._formula.evaluate import evaluate_computed, is_direct
 from ..._formula.parse import Expression, Formula
 from ..._formula.prepare import Prepared
 from ..._formula.spec import Spec
-from ..._formula.uses import computed_with
 from ..._formula.values import Categories, Coded, Numbers, is_categorical
 from ..records import Fitted
 from ..variables import numbers_of, time_kind

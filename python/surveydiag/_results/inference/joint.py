@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from ..._base.arrays import Array
 from ..records import Estimates
 from .combinations import CANCELLED, in_basis
-from .imputed import barnard_rubin, d1_df
+from .pooled_df import barnard_rubin, d1_df
 
 COLUMNS = (
     "df",

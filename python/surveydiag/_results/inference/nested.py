@@ -13,8 +13,8 @@ from ..._base.errors import SurveyError, listing
 from ..._formula.parse import Formula
 from ..._formula.prepare import Prepared
 from ..._formula.spec import Spec
-from ..._solver.block import Block, Source
-from ..._solver.extension import regress_on_model
+from ..._solver.added_columns import regress_on_model
+from ..._solver.block import RowBlock, Source
 from ..._solver.sums import Information, Pass
 from ..records import Fitted
 from .equations import write_combination
@@ -28,7 +28,7 @@ _SAME_ROWS = (
     "in the larger fit's wald_test()."
 )
 
-Pair = tuple[Block, Block]
+Pair = tuple[RowBlock, RowBlock]
 
 
 def _check_alike(larger: Fitted, smaller: Fitted) -> None:
@@ -53,14 +53,14 @@ def _on_one_table(models: list[tuple[Formula, Spec]], prepared: Prepared) -> Pai
     return prepared.block(our_spec, ours.response.name), other.block(their_spec)
 
 
-def _side_by_side(pair: Pair) -> Block:
+def _side_by_side(pair: Pair) -> RowBlock:
     ours, theirs = pair
     return replace(
         ours, terms=[*ours.terms, *theirs.terms], keep=ours.complete() & theirs.complete()
     )
 
 
-def _their_columns(pair: Pair) -> Block:
+def _their_columns(pair: Pair) -> RowBlock:
     return replace(_side_by_side(pair), terms=pair[1].terms)
 
 

@@ -59,7 +59,7 @@ def _influence_pass(variances: Variances) -> InfluencePass:
 
 
 @dataclass(frozen=True)
-class Measures:
+class InfluenceMeasures:
     solution: Solution
     task: InfluencePass
     found: RowInfluence
@@ -129,7 +129,7 @@ def residuals_by_unit(solution: Solution, found: RowInfluence) -> list[Array]:
     return [each.astype(float) if units is None else np.bincount(units, each) for each in by_cell]
 
 
-def measure_influence(variances: Variances, z: float) -> Measures:
+def measure_influence(variances: Variances, z: float) -> InfluenceMeasures:
     solution, task = variances.solution, _influence_pass(variances)
     found, layout = solution.source.reduce(task), solution.layout
     solution.check_unchanged(found.deviance)
@@ -143,4 +143,4 @@ def measure_influence(variances: Variances, z: float) -> Measures:
             f"({listing(alone.tolist(), most=5)}): each alone determines a coefficient, so its "
             "deletion diagnostics are NaN. Check its values, or merge its level with another."
         )
-    return Measures(solution, task, found, *scale, z, variances.is_calibrated)
+    return InfluenceMeasures(solution, task, found, *scale, z, variances.is_calibrated)

@@ -10,7 +10,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._document.blocks import label_of
 from ..._document.canvas import BLUE, CUTOFF, DARK, LITERAL, RED, axes_for, legend_above, short
-from .measures import Measures
+from .measures import InfluenceMeasures
 from .rows import RowStatistics
 
 INFLUENCE_SIZE = (7.0, 4.2)
@@ -59,7 +59,7 @@ def _thinned(rows: RowStatistics) -> RowStatistics:
     return rows.take(np.flatnonzero(kept))
 
 
-def points_to_draw(measures: Measures, named: Array | None = None) -> Points:
+def points_to_draw(measures: InfluenceMeasures, named: Array | None = None) -> Points:
     """`named` picks among the extreme rows; by default, those with the largest Cook's D."""
     names, cutoffs = ("leverage", "std_resid", "cooks_d"), measures.cutoffs
     thinned = _thinned(measures.rows)

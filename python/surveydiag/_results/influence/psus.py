@@ -12,11 +12,11 @@ from ... import _core
 from ..._base.arrays import Array
 from ..._base.errors import listing, warn
 from ..._base.runtime import get_num_threads
-from ..._solver.block import Block
+from ..._solver.block import RowBlock
 from ..._solver.rowwise import row_values
 from ..._solver.solution import Solution
 from ..._solver.sums import Pass
-from .measures import Measures, residuals_by_unit
+from .measures import InfluenceMeasures, residuals_by_unit
 from .scale import residual_scale
 
 
@@ -30,7 +30,7 @@ class PsuChanges:
     index: pd.Index
 
 
-def delete_psus(solution: Solution, block: Block) -> PsuChanges | None:
+def delete_psus(solution: Solution, block: RowBlock) -> PsuChanges | None:
     """None if each row is its own PSU."""
     layout, factor = solution.layout, solution.factor
     psu_of_cell, first = layout.stages[0].unit_of_cell, layout.first_cell_of_psu
@@ -60,7 +60,7 @@ def delete_psus(solution: Solution, block: Block) -> PsuChanges | None:
     return PsuChanges(changes, dfbeta, units, index)
 
 
-def _residuals_elsewhere(measures: Measures, unit: int) -> tuple[float, float]:
+def _residuals_elsewhere(measures: InfluenceMeasures, unit: int) -> tuple[float, float]:
     """σ² and ρ without this PSU. Differences between strata count, as they too move the fit."""
     solution, found = measures.solution, measures.found
     rows, sums, squares = residuals_by_unit(solution, found)
@@ -70,7 +70,7 @@ def _residuals_elsewhere(measures: Measures, unit: int) -> tuple[float, float]:
     return sigma**2, min(max(rho, 0), 1)
 
 
-def _own_sums(solution: Solution, part: Block) -> tuple[Array, Array, Array]:
+def _own_sums(solution: Solution, part: RowBlock) -> tuple[Array, Array, Array]:
     """Σ wγxx', Σ w²γxx' and Σ w√γx over these rows, in the basis where A is the identity."""
     factor = solution.factor
     gamma = row_values(solution.point, part, "working_weight")[0]["working_weight"]
@@ -82,7 +82,9 @@ def _own_sums(solution: Solution, part: Block) -> tuple[Array, Array, Array]:
     return *shares, plain.score @ factor.shifted_basis
 
 
-def chance_limits(measures: Measures, changes: PsuChanges, row: int, chance: float) -> Array:
+def chance_limits(
+    measures: InfluenceMeasures, changes: PsuChanges, row: int, chance: float
+) -> Array:
     """For each coefficient, the move by this PSU that a sound model would not explain.
 
     `chance` is that of any such move, by any PSU. The spread is what the PSU's weights and

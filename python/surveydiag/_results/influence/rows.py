@@ -12,11 +12,11 @@ import pandas as pd
 from ... import _core
 from ..._base.arrays import Array
 from ..._base.runtime import get_num_threads
-from ..._solver.block import Block
+from ..._solver.block import RowBlock
 from ..._solver.rowwise import project
 from ..._solver.sums import Point
 from ..predictions import index_of
-from .chance import AnyResponse, BinaryResponse, Chance
+from .expected_moves import AnyResponse, BinaryResponse, MoveDistribution
 
 # This many rows are kept for each of the ranked statistics.
 EXTREME_ROWS = 100
@@ -59,7 +59,7 @@ class RowStatistics:
 class RowInfluence:
     every: RowStatistics | None  # all the rows used, for data in memory
     extremes: RowStatistics  # with their shifted `columns`, `dfbeta`, and `position` in their block
-    chance: Chance
+    chance: MoveDistribution
     cell_residuals: Array  # the Pearson residuals' sum in each cell
     cell_squares: Array
     deviance: float
@@ -81,12 +81,12 @@ class InfluencePass:
     binary: bool
     residual_unit: float  # the Pearson residuals' root mean square
 
-    def dfbeta(self, block: Block, steps: Array) -> Array:
+    def dfbeta(self, block: RowBlock, steps: Array) -> Array:
         table = project(block, self.point.shift, self.to_dfbeta)
         table *= steps[:, None]
         return table
 
-    def _statistics(self, block: Block) -> tuple[dict[str, Array], dict[str, Any]]:
+    def _statistics(self, block: RowBlock) -> tuple[dict[str, Array], dict[str, Any]]:
         """Every row's, and their summary: see cpp's influence.hpp."""
         known = self.standard_errors > 0
         return _core.influence(
@@ -103,7 +103,7 @@ class InfluencePass:
         )
 
     def _extremes(
-        self, block: Block, values: dict[str, Array], summary: dict[str, Any]
+        self, block: RowBlock, values: dict[str, Array], summary: dict[str, Any]
     ) -> RowStatistics:
         rows = np.array(summary["extremes"], dtype=np.intp)
         index = index_of(block)[rows]
@@ -120,7 +120,7 @@ class InfluencePass:
             found | {"position": rows, "columns": columns, "dfbeta": dfbeta}, index
         )
 
-    def __call__(self, block: Block) -> RowInfluence:
+    def __call__(self, block: RowBlock) -> RowInfluence:
         values, summary = self._statistics(block)
         extremes, every = self._extremes(block, values, summary), None
         used = ~np.isnan(values["leverage"])

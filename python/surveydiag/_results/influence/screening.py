@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from ..._base.errors import SurveyError, gather_warnings
-from ..._solver.block import Block
+from ..._solver.block import RowBlock
 from ..records import Fitted, make_and_fit
-from .measures import Measures, measure_influence
+from .measures import InfluenceMeasures, measure_influence
 from .psus import PsuChanges, chance_limits, delete_psus
 from .suspect_rows import CHANCE, SuspectRow, suspect_rows, without_rows
 
@@ -47,7 +47,7 @@ class Refit:
 
 @dataclass(frozen=True)
 class Screening:
-    measures: Measures
+    measures: InfluenceMeasures
     changes: PsuChanges | None
     rows: list[SuspectRow]
     refit: Refit | None
@@ -56,7 +56,7 @@ class Screening:
     psus: list[PsuMove]  # those that move a coefficient far, whether or not beyond their limits
 
 
-def _refit(fitted: Fitted, rows: list[SuspectRow]) -> tuple[Measures, Refit] | None:
+def _refit(fitted: Fitted, rows: list[SuspectRow]) -> tuple[InfluenceMeasures, Refit] | None:
     """None if the other rows cannot fit the model."""
     others = partial(without_rows, [(row.label, row.position) for row in rows])
     model = replace(fitted.model, source_for=lambda _: fitted.solution.source.map(others))
@@ -68,14 +68,14 @@ def _refit(fitted: Fitted, rows: list[SuspectRow]) -> tuple[Measures, Refit] | N
         return None
     before, after = fitted.solution.coefficients, other.solution.coefficients
     moves = np.abs(measures.standardized(before - after))
-    sound = other.solution.estimate.converged and other.aliased == fitted.aliased
+    sound = other.solution.optimum.converged and other.aliased == fitted.aliased
     if not sound or np.isnan(moves).all():
         return None
     k = int(np.nanargmax(moves))
     return measures, Refit(fitted.solution.names[k], before[k], after[k], moves[k])
 
 
-def _far_psus(measures: Measures, changes: PsuChanges) -> list[PsuMove]:
+def _far_psus(measures: InfluenceMeasures, changes: PsuChanges) -> list[PsuMove]:
     moves = np.nan_to_num(np.abs(measures.standardized(changes.dfbeta)))
     largest, found = moves.max(axis=1), []
     for row in np.argsort(-largest, kind="stable")[:_MOST_PSUS]:
@@ -90,7 +90,7 @@ def _far_psus(measures: Measures, changes: PsuChanges) -> list[PsuMove]:
     return found
 
 
-def _crowd_one_psu(measures: Measures, block: Block, rows: list[SuspectRow]) -> bool:
+def _crowd_one_psu(measures: InfluenceMeasures, block: RowBlock, rows: list[SuspectRow]) -> bool:
     cells = block.cell_codes()[[row.position for row in rows]]
     return np.bincount(measures.solution.layout.psu_of_cell[cells]).max() >= _ROWS_OF_A_PSU
 

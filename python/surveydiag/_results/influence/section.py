@@ -12,7 +12,7 @@ from ..._document import numerals as nm
 from ..._document.blocks import Block, Figure, Note, Section, label_of, table_of
 from ..labels import DisplayLabels
 from . import plots
-from .measures import Measures
+from .measures import InfluenceMeasures
 from .psus import PsuChanges
 from .screening import Screening
 
@@ -51,7 +51,7 @@ def _listed(frame: pd.DataFrame, key: str) -> list[dict[str, Any]]:
     return [{key: label_of(label), **values} for label, values in pairs]
 
 
-def _largest_rows(measures: Measures) -> pd.DataFrame:
+def _largest_rows(measures: InfluenceMeasures) -> pd.DataFrame:
     """By falling Cook's D. A row that alone determines a coefficient has none, and comes first."""
     rows = measures.found.extremes
     cooks = np.nan_to_num(rows.values["extended_cooks_d"], nan=-1)
@@ -61,7 +61,7 @@ def _largest_rows(measures: Measures) -> pd.DataFrame:
     return pd.DataFrame(columns, index=rows.index, dtype=float)
 
 
-def rows_section(measures: Measures) -> Section:
+def rows_section(measures: InfluenceMeasures) -> Section:
     cutoffs, above, rows = measures.cutoffs, measures.count_above(), _largest_rows(measures)
     limits = pd.DataFrame(
         {key: [write(cutoffs[key]), f"{above[key]:,}"] for key, (_, write) in _STATISTICS.items()},
@@ -100,11 +100,11 @@ def rows_section(measures: Measures) -> Section:
     return Section("Influence", blocks, {"influence": data})
 
 
-def largest_row_move(measures: Measures) -> float:
+def largest_row_move(measures: InfluenceMeasures) -> float:
     return float(np.fmax.reduce(measures.found.extremes.values["largest_dfbetas"]))
 
 
-def largest_psu_moves(measures: Measures, changes: PsuChanges) -> pd.DataFrame:
+def largest_psu_moves(measures: InfluenceMeasures, changes: PsuChanges) -> pd.DataFrame:
     """The PSUs that move a coefficient most: which `coefficient`, and its `dfbetas`."""
     moves = measures.standardized(changes.dfbeta)
     sizes = np.nan_to_num(np.abs(moves), nan=-1)

@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._solver.block import Block
+from ..._solver.block import RowBlock
 from ..._solver.sums import take_pilot
 from ..predictions import index_of
-from .measures import Measures
+from .measures import InfluenceMeasures
 from .rows import RowStatistics
 
 # The chance that a sound model passes each of the limits on moves and on residuals.
@@ -41,7 +41,7 @@ class SuspectRow:
     is_problem: bool
 
 
-def without_rows(places: list[Place], block: Block) -> Block:
+def without_rows(places: list[Place], block: RowBlock) -> RowBlock:
     keep = np.ones(block.count, dtype=bool) if block.keep is None else block.keep.copy()
     index = index_of(block)
     for label, position in places:
@@ -63,7 +63,7 @@ def _stands_apart(sizes: Array, always_from: float = np.inf) -> Array:
     return sizes > ordered[-2] * np.clip((ordered[-2] / ordered[-10]) ** 5, _LEAST_GAP, always_from)
 
 
-def _far_columns(measures: Measures, at_odds: Array) -> dict[int, str]:
+def _far_columns(measures: InfluenceMeasures, at_odds: Array) -> dict[int, str]:
     """By extreme row, a column in which it lies far from all the others.
 
     A heavy tail does not excuse the rows that the mask `at_odds` marks.
@@ -84,11 +84,11 @@ def _far_columns(measures: Measures, at_odds: Array) -> dict[int, str]:
     return found
 
 
-def _smallest_responses(block: Block) -> list[float]:
+def _smallest_responses(block: RowBlock) -> list[float]:
     return list(np.sort(np.asarray(block.response)[block.complete()])[:10])
 
 
-def _far_below(measures: Measures, residuals: Array) -> Array:
+def _far_below(measures: InfluenceMeasures, residuals: Array) -> Array:
     """Marks the extreme row whose positive response is a small fraction of every other.
 
     A decimal slip downwards cannot pass zero, so a long upper tail would excuse its residual.
@@ -101,7 +101,7 @@ def _far_below(measures: Measures, residuals: Array) -> Array:
     return marks & _stands_apart(1 / np.array(solution.source.reduce(_smallest_responses))).any()
 
 
-def _not_explained_by_another(measures: Measures, rows: RowStatistics) -> list[int]:
+def _not_explained_by_another(measures: InfluenceMeasures, rows: RowStatistics) -> list[int]:
     """An error pulls the fit away from the rows like it, which then only seem to be outliers."""
     factor, leverage = measures.solution.factor, rows.values["leverage"]
     pulls = rows.values["dfbeta"][:, factor.kept] @ factor.root.T
@@ -115,7 +115,7 @@ def _not_explained_by_another(measures: Measures, rows: RowStatistics) -> list[i
     return kept
 
 
-def suspect_rows(measures: Measures) -> list[SuspectRow]:
+def suspect_rows(measures: InfluenceMeasures) -> list[SuspectRow]:
     """By falling move."""
     extremes, chance = measures.found.extremes, measures.found.chance
     values, residuals = extremes.values, measures.statistic("std_resid", extremes)

@@ -16,12 +16,12 @@ from ..._solver.solution import Solution
 from ..collinearity.assessment import MOST_DEPENDENCIES, Assessment, assess, regressions_of
 from ..collinearity.auxiliary import term_dependencies
 from ..collinearity.condition import Condition
-from ..collinearity.hierarchy import Hierarchy
 from ..collinearity.inflation import vif_intervals, vif_table
 from ..collinearity.terms import gvif_table, term_spaces
-from ..inference.imputed import barnard_rubin
 from ..inference.joint import independent_constraints, joint_tests
+from ..inference.pooled_df import barnard_rubin
 from ..inference.terms import without_columns
+from ..recoding.hierarchy import Hierarchy
 from ..thresholds import ALPHA, MODERATE_VIF
 from .imputations import Imputations
 from .rubin import moved
@@ -110,7 +110,7 @@ def _mean_solution(imputations: Imputations) -> tuple[Solution, list[Array]]:
     first, *_ = solutions = [each.solution for each in imputations.fits.values()]
     factor, changes = _mean_factor([each.factor for each in solutions])
     reading = replace(first.reading, factor=_mean_factor([s.reading.factor for s in solutions])[0])
-    return replace(first, reading=reading, estimate=replace(first.estimate, factor=factor)), changes
+    return replace(first, reading=reading, optimum=replace(first.optimum, factor=factor)), changes
 
 
 def pooled_condition(

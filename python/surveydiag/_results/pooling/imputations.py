@@ -100,7 +100,7 @@ class Imputations:
 
     @property
     def converged(self) -> bool:
-        return all(each.solution.estimate.converged for each in self.fits.values())
+        return all(each.solution.optimum.converged for each in self.fits.values())
 
     @property
     def r_squared(self) -> float:

@@ -18,7 +18,7 @@ from .._data.files.api import read
 from .._data.files.cells import spell
 from .._data.files.paths import FilePath
 from .._data.table import Table
-from .controls import Control, Level, level_label
+from .calibration_variables import Control, Level, level_label
 from .crossing import crossed, uncrossed
 
 # Published margins are rounded, so their sums may differ by this share.

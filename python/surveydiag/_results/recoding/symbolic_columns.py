@@ -24,7 +24,7 @@ from ..._formula.parse import Expression, Formula
 from ..records import Fitted
 from .hierarchy import Hierarchy
 from .monomials import Monomial, column_monomials, factor_tree, with_bases
-from .stored import StoredProduct, root_of_all_columns
+from .precomputed_columns import PrecomputedProduct, root_of_all_columns
 
 # Coefficients, by the sorted symbols that they multiply.
 Polynomial = dict[tuple[str, ...], float]
@@ -80,11 +80,15 @@ class Recoding:
         return Recoding(*({**own, **vars(other)[key]} for key, own in vars(self).items()))
 
 
-class Columns:
+class SymbolicColumns:
     """A fit's columns as polynomials, and as vectors with their own lengths and angles."""
 
     def __init__(self, fitted: Fitted, hierarchy: Hierarchy) -> None:
-        self.model, self.spec, self.stored = fitted.model, fitted.model.spec, hierarchy.stored
+        self.model, self.spec, self.precomputed = (
+            fitted.model,
+            fitted.model.spec,
+            hierarchy.precomputed,
+        )
         self.root = root_of_all_columns(fitted.solution.factor, fitted.solution.null_vectors)
         names = dict.fromkeys(name for term in self.spec.terms for name in term.factors)
         self.trees = {name: factor_tree(self.model, name) for name in names}
@@ -102,7 +106,7 @@ class Columns:
         self._matrix = self._as_matrix(self.polynomials)
         self._inverse = _pseudo_inverse(self._matrix)
 
-    def _write_out(self, products: Mapping[int, StoredProduct]) -> None:
+    def _write_out(self, products: Mapping[int, PrecomputedProduct]) -> None:
         """Spell out a column such as age2, which was multiplied out before the fit."""
         numeric = {
             term.columns[0]: term.factors[0]
@@ -130,7 +134,7 @@ class Columns:
         alone: Polynomial = {(base,): 1.0}
         if alone not in self.polynomials:
             return None
-        return self.stored.two_values(self.polynomials.index(alone))
+        return self.precomputed.two_values(self.polynomials.index(alone))
 
     def _factor_columns(self, name: str, reduced: bool, recoding: Recoding) -> list[Polynomial]:
         factor = self.spec.factors[name]
@@ -203,7 +207,7 @@ class Columns:
         All are NaN for a polynomial that the model lacks.
         """
         transform, spanned = self._solve([ONE, *polynomials])
-        vectors = np.where(spanned, self.stored.root @ transform, np.nan)
+        vectors = np.where(spanned, self.precomputed.root @ transform, np.nan)
         ones, vectors = np.split(vectors / np.linalg.norm(vectors[:, 0]), [1], axis=1)
         means = ones[:, 0] @ vectors
         return means, np.linalg.norm(vectors - ones * means, axis=0), vectors

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 
-class Outside(dict[str, Any]):
+class CallerVariables(dict[str, Any]):
     """Values by name. A module cannot be pickled, so it travels as its name."""
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -21,8 +21,10 @@ class Outside(dict[str, Any]):
         return _restored, ({k: v for k, v in self.items() if k not in modules}, modules)
 
 
-def _restored(values: dict[str, Any], modules: dict[str, str]) -> Outside:
-    return Outside(values | {k: importlib.import_module(name) for k, name in modules.items()})
+def _restored(values: dict[str, Any], modules: dict[str, str]) -> CallerVariables:
+    return CallerVariables(
+        values | {k: importlib.import_module(name) for k, name in modules.items()}
+    )
 
 
 def _part_named(node: ast.AST) -> Any:
@@ -47,11 +49,11 @@ def _narrow(value: Any, uses: list[ast.AST]) -> Any:
     return copy.copy(value) if changeable else value
 
 
-def narrowed(variables: Mapping[str, Any], tree: ast.AST) -> Outside:
+def narrowed(variables: Mapping[str, Any], tree: ast.AST) -> CallerVariables:
     """Of a table, dict or object that the code only takes named parts from, just those parts."""
     uses: dict[str, list[ast.AST]] = {name: [] for name in variables}
     for parent in ast.walk(tree) if variables else ():
         for child in ast.iter_child_nodes(parent):
             if isinstance(child, ast.Name) and child.id in uses:
                 uses[child.id].append(parent)
-    return Outside({name: _narrow(value, uses[name]) for name, value in variables.items()})
+    return CallerVariables({name: _narrow(value, uses[name]) for name, value in variables.items()})

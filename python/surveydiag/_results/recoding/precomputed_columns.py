@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._solver.block import Block
+from ..._solver.block import RowBlock
 from ..._solver.factor import Factorization
 from ..._solver.rowwise import project, row_slices
 from ..._solver.solution import Solution
@@ -27,7 +27,7 @@ _LEAST_VIF, _PARTNERS = 2, 5
 _UNEXPLAINED = 1e-2
 
 
-class StoredProduct(NamedTuple):
+class PrecomputedProduct(NamedTuple):
     """A column that is a product of two others, each of which may be shifted and scaled."""
 
     left: int
@@ -42,13 +42,13 @@ def root_of_all_columns(factor: Factorization, null_vectors: Array) -> Array:
     return root
 
 
-def _values(block: Block, shift: Array, columns: Array) -> Array:
+def _values(block: RowBlock, shift: Array, columns: Array) -> Array:
     """These columns less their shifts, in the rows used."""
     values = project(block, shift, np.eye(len(shift))[:, columns].copy())
     return values[~np.isnan(values[:, 0])]
 
 
-def _some_rows(shift: Array, block: Block) -> list[Array]:
+def _some_rows(shift: Array, block: RowBlock) -> list[Array]:
     def spread(rows: Array) -> Array:
         chosen = rows[:: -(-len(rows) // _SAMPLE) or 1]
         return _values(block.take(chosen), shift, np.arange(len(shift)))
@@ -59,9 +59,9 @@ def _some_rows(shift: Array, block: Block) -> list[Array]:
     return [values] if len(values) else []
 
 
-def _with_product(left: Array, right: Array, stored: Array) -> Array:
+def _with_product(left: Array, right: Array, precomputed: Array) -> Array:
     """Triples × rows × 5."""
-    return np.stack([np.ones_like(left), left, right, left * right, stored], axis=-1)
+    return np.stack([np.ones_like(left), left, right, left * right, precomputed], axis=-1)
 
 
 def _residual_lengths(stack: Array) -> Array:
@@ -86,7 +86,7 @@ class _Triangles:
         return _Triangles(np.asarray(np.linalg.qr(np.hstack([self.stack, other.stack]), mode="r")))
 
 
-def _triangles(shift: Array, triples: Array, block: Block) -> _Triangles:
+def _triangles(shift: Array, triples: Array, block: RowBlock) -> _Triangles:
     columns, position = np.unique(triples, return_inverse=True)
     total = _Triangles(np.zeros((len(triples), 5, 5)))
     for rows in row_slices(block.count, 5 * len(triples)):
@@ -95,7 +95,7 @@ def _triangles(shift: Array, triples: Array, block: Block) -> _Triangles:
     return total
 
 
-class StoredColumns:
+class PrecomputedColumns:
     """A few rows can refute a guess about a column, but only all of them confirm it."""
 
     def __init__(self, solution: Solution) -> None:
@@ -185,9 +185,9 @@ class StoredColumns:
         ]
 
     def _unrefuted(self, triples: Array) -> Array:
-        """Tried on rows from all over the stored column's range, so that a sparse one shows."""
-        stored, position = np.unique(triples[:, 2], return_inverse=True)
-        order = np.argsort(self._sample[:, stored], axis=0, kind="stable").T
+        """The guesses that hold in a few rows from all over the supposed product's range."""
+        precomputed, position = np.unique(triples[:, 2], return_inverse=True)
+        order = np.argsort(self._sample[:, precomputed], axis=0, kind="stable").T
         third = np.arange(_TRIED_ROWS // 3)
         ranks = np.r_[third, -1 - third, (third + 0.5) / len(third) * order.shape[1]].astype(int)
         rows = order[:, ranks % order.shape[1]][position]
@@ -197,14 +197,14 @@ class StoredColumns:
 
     def _scale(self, triple: Array, triangle: Array) -> float | None:
         a, b, c = self.shift[triple]
-        product, stored = triangle @ [a * b, b, a, 1, 0], triangle @ [c, 0, 0, 0, 1]
-        scale = float(f"{product @ stored / (product @ product):.6g}")
-        exact = np.linalg.norm(stored - scale * product) <= 1e-6 * np.linalg.norm(stored)
+        product, precomputed = triangle @ [a * b, b, a, 1, 0], triangle @ [c, 0, 0, 0, 1]
+        scale = float(f"{product @ precomputed / (product @ product):.6g}")
+        exact = np.linalg.norm(precomputed - scale * product) <= 1e-6 * np.linalg.norm(precomputed)
         return scale if exact else None
 
     def products(
         self, columns: list[int], written_with: Mapping[int, list[int]]
-    ) -> dict[int, StoredProduct]:
+    ) -> dict[int, PrecomputedProduct]:
         """Those of these columns that are products of the model's other columns.
 
         `written_with` has the columns that the formula itself multiplies to make each column. Those
@@ -220,14 +220,14 @@ class StoredColumns:
         stack = self.solution.source.reduce(partial(_triangles, self.shift, triples)).stack
         lengths = _residual_lengths(stack)
         confirmed = [
-            (int(k), StoredProduct(int(i), int(j), self._scale(triple, triangle)))
+            (int(k), PrecomputedProduct(int(i), int(j), self._scale(triple, triangle)))
             for triple, triangle, (*_, before, after) in zip(triples, stack, lengths.T, strict=True)
             for i, j, k in [triple]
             if after < _UNEXPLAINED * before
         ]
         # With few values, x is also a quadratic in x². Plain products and later columns come first.
         confirmed.sort(key=lambda each: (each[1].scale is None, -each[0]))
-        found: dict[int, StoredProduct] = {}
+        found: dict[int, PrecomputedProduct] = {}
 
         def rests_on(column: int, k: int) -> bool:
             parts = (*found.get(column, ())[:2], *written_with.get(column, ()))

@@ -13,7 +13,7 @@ from .names import composed
 from .numerals import matches, pattern
 from .options import option
 from .reader import Reader
-from .stray import DRESSED_NUMBER, mostly_numbers
+from .stray_text import DRESSED_NUMBER, mostly_numbers
 
 # No more distinct values than these are remembered, so that memory stays bounded.
 _MOST_WORDS, _MOST_SPELLINGS = 1000, 100_000
@@ -67,7 +67,7 @@ class DistinctCells:
         return pc.take(values, pa.array(at, mask=at < 0)).take(self.codes)
 
 
-class Strays:
+class StrayWordCounts:
     """Counts the numbers and words in a column, to tell a stray word from a column of labels."""
 
     def __init__(self, name: str) -> None:

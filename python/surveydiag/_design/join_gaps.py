@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.errors import Routine, how_many, listing, warn
+from .._base.errors import RoutineWarning, how_many, listing, warn
 from .._data.table import Table
 from .crossing import uncrossed
 from .variables import DesignVariables
@@ -24,10 +24,14 @@ def settle_gaps(table: Table, variables: DesignVariables) -> tuple[Table, Design
     units = with_gaps(*uncrossed(*variables.labels.values()), *variables.fpc.values())
     if (outside := absent(units)).any():
         rows = f"{how_many(outside.sum(), 'row')} that the file with {listing(units)}"
-        warn(Routine(f"Left out of the sample: {rows} does not hold."))
+        warn(RoutineWarning(f"Left out of the sample: {rows} does not hold."))
         table = table.where(~outside)
     if (unweighted := absent(with_gaps(variables.weights))).any():
         rows = f"{how_many(unweighted.sum(), 'row')} that the file with {variables.weights}"
-        warn(Routine(f"Given the weight 0: {rows} does not hold. They still count in the design."))
+        warn(
+            RoutineWarning(
+                f"Given the weight 0: {rows} does not hold. They still count in the design."
+            )
+        )
         variables = replace(variables, zero_missing_weights=True)
     return table, variables

@@ -13,12 +13,11 @@ from scipy import sparse
 from ..._base.arrays import Array
 from ..._base.errors import listing, printable
 from ..records import Fitted
-from ..thresholds import MODERATE_INDEX, STRONG_INDEX
-from .condition import check_threshold
+from ..thresholds import MODERATE_INDEX, STRONG_INDEX, check_threshold
+from .candidates import Candidate, CandidateFinder
 from .hierarchy import Hierarchy
-from .recoding import Columns
 from .spectrum import Spectrum, scaled_singular_values
-from .suspects import Suspect, Suspects
+from .symbolic_columns import SymbolicColumns
 
 # A remedy has to divide the high indexes by at least this much.
 _LEAST_GAIN = 1.5
@@ -85,19 +84,19 @@ def _unaliased(root: Array, sizes: Array) -> Array:
 
 
 class Adviser:
-    """Finds which suspects are the causes of a model's high condition indexes."""
+    """Finds which candidates are the causes of a model's high condition indexes."""
 
     def __init__(self, fitted: Fitted, hierarchy: Hierarchy, spectrum: Spectrum) -> None:
         self.fitted, self.hierarchy, self.spectrum = fitted, hierarchy, spectrum
         self.kept = fitted.solution.factor.kept
 
     @cached_property
-    def columns(self) -> Columns:
-        return Columns(self.fitted, self.hierarchy)
+    def columns(self) -> SymbolicColumns:
+        return SymbolicColumns(self.fitted, self.hierarchy)
 
     @cached_property
-    def suspects(self) -> Suspects:
-        return Suspects(self.columns)
+    def candidates(self) -> CandidateFinder:
+        return CandidateFinder(self.columns)
 
     def _mixed(self, transform: sparse.csr_array, among: Array) -> Array:
         """A mask for each set of columns that a new column mixes, if it has two `among` them."""
@@ -110,19 +109,19 @@ class Adviser:
         root = _unaliased(self.columns.root @ transform, sizes)
         return scaled_singular_values(root) if root.shape[1] == len(root) else None
 
-    def _advice(self, suspect: Suspect, involved: Array, after: Array) -> Advice:
-        replacements = self.columns.replacements(suspect.recoding)
+    def _advice(self, candidate: Candidate, involved: Array, after: Array) -> Advice:
+        replacements = self.columns.replacements(candidate.recoding)
         remedy, formula = self.columns.formulas(replacements)
         names, before = self.fitted.names[involved], self.spectrum.singular_values
         old, new = (float(values[-1] / values[0]) for values in (before, after))
         return Advice(
-            suspect.cause, tuple(names), remedy, old, new, replacements, formula, suspect.reason
+            candidate.cause, tuple(names), remedy, old, new, replacements, formula, candidate.reason
         )
 
-    def _judge(self, suspect: Suspect, index: float) -> list[tuple[Suspect, Advice]]:
-        """The suspect with its advice, if it is the cause of some index above `index`."""
+    def _judge(self, candidate: Candidate, index: float) -> list[tuple[Candidate, Advice]]:
+        """The candidate with its advice, if it is the cause of some index above `index`."""
         degraded, largest = self.spectrum.degraded(index), self.spectrum.singular_values[-1]
-        transform = self.columns.transform(suspect.recoding)
+        transform = self.columns.transform(candidate.recoding)
         if transform is None or not len(mixed := self._mixed(transform, degraded)):
             return []
         if (spectrum := self._spectrum_after(transform)) is None:
@@ -137,25 +136,25 @@ class Adviser:
             alone > index or (len(removed) and removed[-1] <= _SHARPENING * alone)
         ):
             return []
-        return [(suspect, self._advice(suspect, mixed.any(axis=0) & degraded, spectrum))]
+        return [(candidate, self._advice(candidate, mixed.any(axis=0) & degraded, spectrum))]
 
-    def _causes(self, index: float) -> list[tuple[Suspect, Advice]]:
+    def _causes(self, index: float) -> list[tuple[Candidate, Advice]]:
         # A reference level with 3% of the population, as in Liao's example, has an index of 15.
         lower, values = min(index, max(MODERATE_INDEX, index / 3)), self.spectrum.singular_values
         if values[-1] / values[0] <= lower:
             return []
         found, degraded = [], self.spectrum.degraded(index)
-        for suspect in self.suspects.reference_levels(self.spectrum.degraded(lower)):
-            found += self._judge(suspect, lower)
+        for candidate in self.candidates.reference_levels(self.spectrum.degraded(lower)):
+            found += self._judge(candidate, lower)
         centred: set[str] = set()
-        for suspect in self.suspects.products(degraded):
-            found += (own := self._judge(suspect, index))
-            centred.update(suspect.recoding.values if own else ())
+        for candidate in self.candidates.products(degraded):
+            found += (own := self._judge(candidate, index))
+            centred.update(candidate.recoding.values if own else ())
         # With the intercept alone, a column has an index of about √2 d₁ mean/sd.
         widest = math.sqrt(2) * values[-1] / max(index, 1)
         for spread in (widest, _SHARPENING * widest):
-            for suspect in self.suspects.near_constants(degraded, spread, centred):
-                if own := self._judge(suspect, index):
+            for candidate in self.candidates.near_constants(degraded, spread, centred):
+                if own := self._judge(candidate, index):
                     return found + own
         return found
 
@@ -166,9 +165,12 @@ class Adviser:
 
     def one_recoding(self, inflated: Array) -> Advice | None:
         """For all that causes a high index, or the high VIFs of the columns in the mask."""
-        chosen = [suspect for suspect, _ in self._causes(STRONG_INDEX)]
+        chosen = [candidate for candidate, _ in self._causes(STRONG_INDEX)]
         if inflated.any():
-            others = (*self.suspects.reference_levels(inflated), *self.suspects.products(inflated))
+            others = (
+                *self.candidates.reference_levels(inflated),
+                *self.candidates.products(inflated),
+            )
             chosen += [
                 each
                 for each in others
@@ -177,7 +179,7 @@ class Adviser:
             ]
         if not chosen:
             return None
-        # A later suspect may take in all the variables of an earlier one.
+        # A later candidate may take in all the variables of an earlier one.
         reasons = [
             each.reason
             for each in chosen
@@ -188,7 +190,9 @@ class Adviser:
         if transform is None or (after := self._spectrum_after(transform)) is None:
             return None
         involved = self._mixed(transform, self.kept).sum(axis=0) > 0
-        return self._advice(Suspect(chosen[0].cause, recoding, ". ".join(reasons)), involved, after)
+        return self._advice(
+            Candidate(chosen[0].cause, recoding, ". ".join(reasons)), involved, after
+        )
 
 
 def find_advice(fitted: Fitted, index: float, variance: str) -> list[Advice]:

@@ -16,7 +16,7 @@ from .._data.partitions import Partitions
 from .._data.table import Table
 from .._sampling.cells import Cells, LabelKey, check_fpc_constant
 from .crossing import uncrossed
-from .suspicions import count_tiny
+from .design_warnings import count_tiny
 from .variables import DesignRows, DesignVariables
 
 
@@ -60,31 +60,33 @@ def _merge(first: Cells, second: Cells) -> Cells:
 
 
 @dataclass(frozen=True)
-class Census:
+class SampleCounts:
     count: int
     population: float  # the sum of the weights, if there are any
     tiny_weights: int
     cells: Cells | None
 
     @classmethod
-    def of(cls, rows: DesignRows, cells: Cells | None) -> Census:
+    def of(cls, rows: DesignRows, cells: Cells | None) -> SampleCounts:
         weights = np.zeros(0) if rows.weights is None else rows.weights
         return cls(rows.count or 0, float(weights.sum(dtype=float)), count_tiny(weights), cells)
 
-    def __add__(self, other: Census) -> Census:
+    def __add__(self, other: SampleCounts) -> SampleCounts:
         cells = self.cells or other.cells
         if self.cells and other.cells:
             cells = _merge(self.cells, other.cells)
         population = self.population + other.population
         tiny = self.tiny_weights + other.tiny_weights
-        return Census(self.count + other.count, population, tiny, cells)
+        return SampleCounts(self.count + other.count, population, tiny, cells)
 
 
-def _census_of(variables: DesignVariables, table: Table) -> Census:
-    return Census.of(*variables.read(table))
+def _census_of(variables: DesignVariables, table: Table) -> SampleCounts:
+    return SampleCounts.of(*variables.read(table))
 
 
-def take_census(partitions: Partitions, variables: DesignVariables, rows_as_psus: bool) -> Census:
+def count_sample(
+    partitions: Partitions, variables: DesignVariables, rows_as_psus: bool
+) -> SampleCounts:
     if rows_as_psus and ("psu", 0) not in variables.labels:
         raise SurveyError("joint_probs without psu cannot be streamed. Name the PSUs' column.")
     if variables.weights is not None:

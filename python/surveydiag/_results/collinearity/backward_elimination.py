@@ -17,10 +17,10 @@ from ..._solver.collinearity import condition_number
 from ..coefficients import standard_errors
 from ..inference.nested import compare
 from ..inference.wald import WaldTest
+from ..recoding.hierarchy import Hierarchy
 from ..records import Fitted, make_and_fit
 from .auxiliary import TIE, last_largest
-from .elimination import Elimination, cost_in_words, fit_suffers
-from .hierarchy import Hierarchy
+from .elimination_result import Elimination, cost_in_words, fit_suffers
 from .terms import gvif_table
 
 _STEP_TYPES = {"term": object, "gvif": float, "df": int, "vif": float, "condition_number": float}

@@ -13,7 +13,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.errors import listing, printable
 from .monomials import called
-from .recoding import Columns, Polynomial, Recoding, by_level
+from .symbolic_columns import Polynomial, Recoding, SymbolicColumns, by_level
 
 # A reference level is rare below this share, if another level is also much more common.
 _RARE_SHARE, _MUCH_MORE_COMMON = 0.1, 3
@@ -24,7 +24,7 @@ _SYNTAX = r"""[][(){}`'"\\]"""
 
 
 @dataclass(frozen=True)
-class Suspect:
+class Candidate:
     cause: str
     recoding: Recoding
     reason: str
@@ -86,10 +86,10 @@ def _and_codes(reason: str, recoding: Recoding) -> str:
     return f"{reason}, and {listing(codes)} {'take' if codes[1:] else 'takes'} only two values"
 
 
-class Suspects:
+class CandidateFinder:
     """Each search takes a mask of the columns whose variance the high indexes degrade."""
 
-    def __init__(self, columns: Columns) -> None:
+    def __init__(self, columns: SymbolicColumns) -> None:
         self.columns = columns
         bases: list[Polynomial] = [{(base,): 1.0} for base in columns.nodes]
         means, deviations, vectors = columns.moments(bases)
@@ -108,12 +108,12 @@ class Suspects:
     def _products_of(self, degraded: Array) -> list[tuple[str, ...]]:
         return [key for k in np.flatnonzero(degraded) for key in self.columns.polynomials[k]]
 
-    def reference_levels(self, degraded: Array) -> Iterator[Suspect]:
+    def reference_levels(self, degraded: Array) -> Iterator[Candidate]:
         spec = self.columns.spec
         terms = [term for term in spec.terms if degraded[term.columns].any()]
         for name in dict.fromkeys(name for term in terms for name in term.factors):
-            if spec.factors[name].levels and (suspect := self._reference_level(name)):
-                yield suspect
+            if spec.factors[name].levels and (candidate := self._reference_level(name)):
+                yield candidate
         symbols = {symbol for key in self._products_of(degraded) for symbol in key}
         left = sorted(self.indicators, key=lambda base: -self.indicators[base])
         while left:
@@ -123,7 +123,7 @@ class Suspects:
             if symbols & set(group) and _is_rare(share, self.indicators[group[0]]):
                 yield self._omitted_level(group, share)
 
-    def _reference_level(self, name: str) -> Suspect | None:
+    def _reference_level(self, name: str) -> Candidate | None:
         factor = self.columns.spec.factors[name]
         table = factor.code(factor.spans_intercept)[1]
         omitted = np.flatnonzero(~table.any(axis=1))
@@ -135,7 +135,7 @@ class Suspects:
             return None
         code = _with_reference(self.columns.trees[name], (factor.levels or [])[commonest])
         level = factor.level_names[reference]
-        return Suspect(
+        return Candidate(
             "reference_level",
             Recoding(code={name: code}, references={name: commonest}),
             f"The reference level of {name}, {repr(level) if isinstance(level, str) else level}, "
@@ -150,12 +150,12 @@ class Suspects:
                 group.append(base)
         return group
 
-    def _omitted_level(self, group: list[str], share: float) -> Suspect:
+    def _omitted_level(self, group: list[str], share: float) -> Candidate:
         code: ast.expr = ast.Constant(1)
         for base in group:
             code = ast.BinOp(code, ast.Sub(), self.columns.nodes[base])
         value: Polynomial = {(): 1.0, **{(base,): -1.0 for base in group}}
-        return Suspect(
+        return Candidate(
             "reference_level",
             Recoding({group[0]: value}, {group[0]: code}),
             f"The reference level, where {listing(group)} {'are' if group[1:] else 'is'} 0, "
@@ -188,7 +188,7 @@ class Suspects:
             return False
         return base in self.columns.shiftable
 
-    def products(self, degraded: Array) -> Iterator[Suspect]:
+    def products(self, degraded: Array) -> Iterator[Candidate]:
         """One for each set of predictors that products tie together."""
         products = [key for key in self._products_of(degraded) if len(key) > 1]
         symbols = dict.fromkeys(symbol for key in products for symbol in key)
@@ -206,9 +206,9 @@ class Suspects:
                 f"{listing(members)} {'are' if members[1:] else 'is'} not centred, so the {cause} "
                 "nearly repeats its lower terms"
             )
-            yield Suspect(cause, recoding, _and_codes(reason, recoding))
+            yield Candidate(cause, recoding, _and_codes(reason, recoding))
 
-    def near_constants(self, degraded: Array, widest: float, done: set[str]) -> Iterator[Suspect]:
+    def near_constants(self, degraded: Array, widest: float, done: set[str]) -> Iterator[Candidate]:
         """The predictors whose standard deviation is below `widest` times their mean."""
         products = set(self._products_of(degraded))
         bases = [
@@ -223,4 +223,4 @@ class Suspects:
                 "intercept"
             )
             recoding = self._centring(bases)
-            yield Suspect("intercept", recoding, _and_codes(reason, recoding))
+            yield Candidate("intercept", recoding, _and_codes(reason, recoding))

@@ -11,8 +11,8 @@ import pandas as pd
 from ..._base.errors import SurveyError
 from ..stack import Stack
 from .cells import is_text, join_batches
-from .join import Side, join
-from .keys import key_columns
+from .join import JoinedFile, join
+from .join_keys import key_columns
 from .names import fold, locate
 from .options import Options, option
 from .reader import Reader
@@ -21,7 +21,7 @@ from .scan import Scan, row_labels
 from .sources import columns_of, share_most_columns
 
 
-class Joining:
+class JoinPlan:
     """A join of opened files. `stack` is None unless they are the same tables of several rounds."""
 
     def __init__(self, readers: Sequence[Reader], options: Options) -> None:
@@ -81,7 +81,9 @@ class Joining:
             own = [name for name, at in found.items() if reader.headers[at] not in part_of]
             frame = Scan([reader], [*own, *part_of], options).to_frame([*needed, *part_of])
             frame = frame.reset_index(drop=True)
-            sides.append(Side(reader, frame[list(part_of)].rename(columns=part_of), frame[own]))
+            sides.append(
+                JoinedFile(reader, frame[list(part_of)].rename(columns=part_of), frame[own])
+            )
         joined = join(sides, needed)
         self.is_many_to_one |= joined.is_many_to_one
         # A name that is the key in one file and an ordinary column in another means the latter.

@@ -8,19 +8,19 @@ from dataclasses import dataclass, field, replace
 from .._base.errors import SurveyError, listing, warn
 from .._base.runtime import check_column_count
 from .factor import Factor
-from .notes import Notes, warn_of
 from .parse import Expression, Formula
 from .response import read_response
 from .spec import Spec, build_spec, too_many_levels
+from .value_warnings import PendingWarnings, warn_of
 from .values import Numbers, Observed, is_numeral, written
 
 
 @dataclass(frozen=True)
-class Findings:
+class ObservedFactors:
     """Those of several batches add up."""
 
     factors: dict[str, Numbers | Observed]  # the numbers are empty: only their names matter
-    notes: Notes = field(default_factory=dict)
+    notes: PendingWarnings = field(default_factory=dict)
     origin: str | None = None  # the first batch that showed the factors
 
     @property
@@ -28,7 +28,7 @@ class Findings:
         """Whether other batches have nothing to add: no levels to collect, and no rows to count."""
         return not self.notes and all(isinstance(each, Numbers) for each in self.factors.values())
 
-    def __add__(self, other: Findings) -> Findings:
+    def __add__(self, other: ObservedFactors) -> ObservedFactors:
         factors = dict(other.factors)
         for name, mine in self.factors.items():
             theirs = factors.get(name, mine)
@@ -43,21 +43,21 @@ class Findings:
             factors[name] = mine
         shared = {k: note + other.notes[k] for k, note in self.notes.items() if k in other.notes}
         notes = self.notes | other.notes | shared
-        return Findings(factors, notes, self.origin if self.factors else other.origin)
+        return ObservedFactors(factors, notes, self.origin if self.factors else other.origin)
 
 
 def check_levels(name: str, count: int) -> None:
     check_column_count(count - 1, too_many_levels(name, count))
 
 
-def spec_from(formula: Formula, findings: Findings, family: str) -> Spec:
+def spec_from(formula: Formula, observed: ObservedFactors, family: str) -> Spec:
     response, scores = read_response(
-        formula.response, findings.factors[formula.response.name], family
+        formula.response, observed.factors[formula.response.name], family
     )
-    warn_of(findings.notes)
+    warn_of(observed.notes)
     factors = {}
     for name, expression in formula.factors.items():
-        found = findings.factors[name]
+        found = observed.factors[name]
         factor = Factor(name, tuple(expression.variables), holds=found.holds)
         if isinstance(found, Numbers):
             factors[name] = replace(factor, columns=list(found.columns), redundant=found.redundant)
@@ -67,7 +67,7 @@ def spec_from(formula: Formula, findings: Findings, family: str) -> Spec:
     spec = replace(build_spec(response, factors, formula.terms), scores=scores)
     for name, factor in factors.items():
         _warn_of_odd_levels(factor, formula.factors[name])
-    _warn_of_condition_without_intercept(formula, findings, factors)
+    _warn_of_condition_without_intercept(formula, observed, factors)
     return spec
 
 
@@ -96,12 +96,12 @@ def _warn_of_odd_levels(factor: Factor, expression: Expression) -> None:
 
 
 def _warn_of_condition_without_intercept(
-    formula: Formula, findings: Findings, factors: dict[str, Factor]
+    formula: Formula, observed: ObservedFactors, factors: dict[str, Factor]
 ) -> None:
     if any(all(factors[name].spans_intercept for name in term) for term in formula.terms):
         return
     alone = [term[0] for term in formula.terms if len(term) == 1]
-    conditions = [n for n in alone if getattr(findings.factors[n], "kind", None) == "condition"]
+    conditions = [n for n in alone if getattr(observed.factors[n], "kind", None) == "condition"]
     # Several plain columns, or several conditions on one variable, are dummies made by hand.
     groups = Counter(
         () if formula.factors[name].code.is_column else factors[name].variables

@@ -1,4 +1,4 @@
-"""Warnings about the values that a model uses. Each counts over all batches before it speaks."""
+"""Warnings about a model's values. Each is issued once, with counts summed over all batches."""
 
 from __future__ import annotations
 
@@ -15,39 +15,39 @@ from .._base.errors import how_many, listing, warn
 from .._data.files.cells import spell
 from .._data.table import Table
 from .code import Code, mentions
-from .labelled import as_codes, bare_label, is_non_answer, level_codes, missing_option
+from .column_uses import Use, columns_used, negated_columns
 from .parse import Expression
 from .subpop import membership_of
-from .uses import Use, columns_used, negated_columns
+from .value_labels import as_codes, bare_label, is_non_answer, level_codes, missing_option
 from .values import is_numeral, written
 
 _RECODING = ("replace", "map", "cut")
 _TRANSPORT_ZERO = 16.0**-65
 
 
-class Tally(Protocol):
+class PendingWarning(Protocol):
     def __add__(self, other: Self) -> Self: ...
 
     def message(self) -> str | None: ...
 
 
-Notes = dict[Hashable, Tally]
+PendingWarnings = dict[Hashable, PendingWarning]
 
 
-def warn_of(notes: Notes) -> None:
+def warn_of(notes: PendingWarnings) -> None:
     for note in notes.values():
         if message := note.message():
             warn(message)
 
 
 @dataclass(frozen=True)
-class Remark:
+class CountedWarning:
     """A message, unless it concerns no row. Their number takes the place of {rows}."""
 
     text: str
     count: int = 1
 
-    def __add__(self, other: Remark) -> Remark:
+    def __add__(self, other: CountedWarning) -> CountedWarning:
         return replace(self, count=self.count + other.count)
 
     def message(self) -> str | None:
@@ -143,7 +143,7 @@ def _known_codes(name: Hashable, expressions: list[Expression]) -> set[Any]:
 
 def _non_answers(
     name: Hashable, table: Table, used: Callable[[], Array], handled: set[Any], role: str
-) -> Notes:
+) -> PendingWarnings:
     labels = table.value_labels.get(str(name), {})
     codes = [c for c, label in labels.items() if is_non_answer(label) and c not in handled]
     if not codes or (values := as_codes(table.column(name, role), labels)).dtype.kind not in "iuf":
@@ -154,7 +154,7 @@ def _non_answers(
     return {("non-answers", name): NonAnswers(name, labels, counts, role)}
 
 
-def _stray_codes(name: Hashable, table: Table) -> Notes:
+def _stray_codes(name: Hashable, table: Table) -> PendingWarnings:
     labels, column = table.value_labels[str(name)], table.column(name, "the formula")
     if column.dtype.kind not in "iuf" or len(_levels_among(labels)) < 2:
         return {}
@@ -168,9 +168,9 @@ def label_notes(
     offset: Any,
     table: Table,
     used: Callable[[], Array],
-) -> Notes:
+) -> PendingWarnings:
     """What a file's value labels say against the way in which the model uses its columns."""
-    notes: Notes = {}
+    notes: PendingWarnings = {}
     if isinstance(subpop, Code):
         for name in columns_used(subpop, Use.ORDER):
             notes |= _non_answers(name, table, used, _numbers_in(subpop), "subpop")
@@ -184,7 +184,7 @@ def label_notes(
                 if is_factor and not expression.as_number:
                     continue
                 if is_factor:
-                    notes["as number", name] = Remark(
+                    notes["as number", name] = CountedWarning(
                         f"{name!r} has value labels, but the model also uses it as a number, so it "
                         f"is a number throughout. Write C({written(name)}) where it is a factor, "
                         f"or I({written(name)}) where it is a slope."
@@ -197,13 +197,13 @@ def label_notes(
     return notes
 
 
-def false_zeros(codes: list[Any], table: Table) -> Notes:
+def false_zeros(codes: list[Any], table: Table) -> PendingWarnings:
     """Zeros as pandas reads them from a SAS transport file, in the columns that code uses."""
-    notes: Notes = {}
+    notes: PendingWarnings = {}
     names = (name for code in codes if isinstance(code, Code) for name in code.columns.values())
     for name in dict.fromkeys(names):
         if (column := table.column(name, "the model")).dtype == np.float64:
-            notes["false zeros", name] = Remark(
+            notes["false zeros", name] = CountedWarning(
                 f"{name!r} is 5.4e-79 in {{rows}}, as pandas reads the zeros of a SAS transport "
                 "file, so == 0, > 0 and log() do not take them for 0. Read the file with sd.read, "
                 "or set those values to 0.",
@@ -212,7 +212,9 @@ def false_zeros(codes: list[Any], table: Table) -> Notes:
     return notes
 
 
-def unknown_membership(subpop: Any, table: Table, usable: Callable[[Array], Array]) -> Notes:
+def unknown_membership(
+    subpop: Any, table: Table, usable: Callable[[Array], Array]
+) -> PendingWarnings:
     """The rows that subpop takes in although a missing value leaves its condition unknown.
 
     `usable` tells which of some marked rows the model could otherwise have used.
@@ -225,7 +227,7 @@ def unknown_membership(subpop: Any, table: Table, usable: Callable[[Array], Arra
     if gaps.any():
         gaps = usable(gaps & (membership_of(subpop, table, len(table)) == 1))
     name, lacking = written(names[0]), " or ".join(map(repr, names))
-    note = Remark(
+    note = CountedWarning(
         f"subpop takes in {{rows}} in which {lacking} is missing: as in pandas, a test of a "
         "missing value is false, so it passes != and `not`. To leave them out, as R does, add "
         f"'and {name}.notna()'; to keep them, add 'or {name}.isna()'.",

@@ -12,7 +12,7 @@ from ..._base.errors import listing
 from ..._formula.spec import Term
 from ..records import Fitted
 from .monomials import called, column_monomials, factor_tree, hinge, unshifted
-from .stored import StoredColumns, StoredProduct
+from .precomputed_columns import PrecomputedColumns, PrecomputedProduct
 
 # As patsy and formulaic name the columns of one spline or factor.
 _COLUMN_OF_A_BASIS = re.compile(r"((?:bs|ns|cr|cs|cc|poly|C)\([^:]*\))\[[^:]*\]")
@@ -25,7 +25,7 @@ class Hierarchy:
 
     def __init__(self, fitted: Fitted) -> None:
         self.model, self.spec = fitted.model, fitted.model.spec
-        self.stored = StoredColumns(fitted.solution)
+        self.precomputed = PrecomputedColumns(fitted.solution)
         self.terms = [term for term in self.spec.terms if term.factors and term.columns]
         self._term_of = {k: term for term in self.spec.terms for k in term.columns}
         self._knots: dict[str, list[str]] = defaultdict(list)  # the hinges of each variable
@@ -58,7 +58,7 @@ class Hierarchy:
         return (ast.unparse(variable), *knots[: knots.index(base) + 1])
 
     @cached_property
-    def products(self) -> dict[int, StoredProduct]:
+    def products(self) -> dict[int, PrecomputedProduct]:
         """By column, the products that the formula does not spell out."""
         mains = {self._written[term.factors[0]] for term in self.terms if len(term.factors) == 1}
         own = {k: self._written[term.factors[0]] for k, term in self._single.items()}
@@ -70,16 +70,16 @@ class Hierarchy:
             for k in term.columns
         }
         unread = [k for k, b in own.items() if len(b) == 1 or not mains >= {(each,) for each in b}]
-        return self.stored.products(unread, written_with)
+        return self.precomputed.products(unread, written_with)
 
     @cached_property
     def _bases(self) -> dict[str, Bases]:
-        stored = {self._single[k].factors[0]: each for k, each in self.products.items()}
+        precomputed = {self._single[k].factors[0]: each for k, each in self.products.items()}
 
         def of_factor(name: str, above: tuple[str, ...]) -> Bases:
-            if name not in stored or name in above:
+            if name not in precomputed or name in above:
                 return self._written[name]
-            parts = (f for k in stored[name][:2] for f in self._term_of[k].factors)  # type: ignore[index]
+            parts = (f for k in precomputed[name][:2] for f in self._term_of[k].factors)  # type: ignore[index]
             return tuple(base for part in parts for base in of_factor(part, (*above, name)))
 
         by_factor = {name: of_factor(name, ()) for name in self._written}
@@ -95,13 +95,13 @@ class Hierarchy:
         mains = {k: own[0] for k, t in self._single.items() if len(own := self._bases[t.name]) == 1}
         named = {k: _COLUMN_OF_A_BASIS.fullmatch(self._single[k].name) for k in mains}
         sets = {mains[k]: match[1] for k, match in named.items() if match}
-        for members in self.stored.dummy_sets([k for k in mains if not named[k]]):
+        for members in self.precomputed.dummy_sets([k for k in mains if not named[k]]):
             sets |= {mains[k]: f"\0{members[0]}" for k in members}
         return sets
 
     @cached_property
     def wholes(self) -> tuple[dict[str, list[Term]], dict[str, list[str]]]:
-        """The terms with stored dummies joined into their factors, and what each then contains."""
+        """The terms, with ready-made dummies joined into factors, and what each then contains."""
         sets = self._sets_of_bases()
         groups: dict[object, list[Term]] = defaultdict(list)
         bases = {

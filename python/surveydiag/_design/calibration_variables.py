@@ -11,7 +11,7 @@ import numpy as np
 from .._base.arrays import Array, Labels, group_rows, labels, number_column, plain
 from .._base.errors import SurveyError, listing
 from .._data.table import Table
-from .._solver.block import Block
+from .._solver.block import RowBlock
 from .variables import DesignRows
 
 # A value for each of a factor's columns.
@@ -141,7 +141,7 @@ def find_patterns(controls: Sequence[Control], part: tuple[Table, DesignRows]) -
     return Patterns(table, rows, row_weights, of_row, sums[0], sums[1:], values, levels)
 
 
-def with_every_level(controls: Sequence[Control], part: Patterns) -> Block:
+def with_every_level(controls: Sequence[Control], part: Patterns) -> RowBlock:
     """A column for each number and for each level, and a row for each pattern."""
     terms: list[Any] = []
     for control, values, levels in zip(controls, part.values, part.levels, strict=True):
@@ -156,10 +156,10 @@ def with_every_level(controls: Sequence[Control], part: Patterns) -> Block:
         dummies = np.zeros((max(len(levels), 1), len(control.levels)))
         dummies[np.arange(len(levels)), [control.levels[level] for level in levels]] = 1
         terms.append(([], [(values, len(dummies))], dummies))
-    return Block(len(part.weights), terms, weights=part.weights, replicates=part.replicates)
+    return RowBlock(len(part.weights), terms, weights=part.weights, replicates=part.replicates)
 
 
-def independent_columns(block: Block) -> Block:
+def independent_columns(block: RowBlock) -> RowBlock:
     """The same block with a constant in place of the factors' first levels."""
     factors = [term for term in block.terms if isinstance(term, tuple)]
     terms: list[Any] = [np.broadcast_to(1.0, (block.count, 1))] if factors else []
@@ -171,7 +171,7 @@ def independent_columns(block: Block) -> Block:
     return replace(block, terms=terms)
 
 
-def joined_by_row(block: Block, part: Patterns, has_constant: bool) -> Block:
+def joined_by_row(block: RowBlock, part: Patterns, has_constant: bool) -> RowBlock:
     """`independent_columns` for the table's rows, with small factors joined into one term.
 
     The variance reads the model's columns once for each term.
@@ -192,4 +192,4 @@ def joined_by_row(block: Block, part: Patterns, has_constant: bool) -> Block:
         ([], [(part.by_row(term[0]), len(term[1]))], term[1]) if isinstance(term, tuple) else term
         for term in terms
     ]
-    return Block(len(part.table), by_row, weights=part.row_weights)
+    return RowBlock(len(part.table), by_row, weights=part.row_weights)

@@ -100,4 +100,4 @@ class BinaryResponse(Additive):
         return float(_UPPER_EDGES[bins[-1]]) if len(bins) else np.nan
 
 
-Chance = AnyResponse | BinaryResponse
+MoveDistribution = AnyResponse | BinaryResponse

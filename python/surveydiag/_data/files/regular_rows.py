@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from .rows import BLANK
+from .irregular_rows import BLANK
 from .sniff import Dialect, split_lines
 
 # Looking for padding costs about as much as converting one column in this many from text.
