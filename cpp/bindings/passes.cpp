@@ -1,5 +1,6 @@
 // The passes over the rows. Results are plain dicts and arrays, which can travel between machines.
 #include "bindings.hpp"
+#include "surveydiag/group_sums.hpp"
 #include "surveydiag/influence.hpp"
 #include "surveydiag/rowwise.hpp"
 #include "surveydiag/sums.hpp"
@@ -53,16 +54,32 @@ py::dict take_sums(const OwnedRows& owned, const Model& model, const Request& re
       "cell_used"_a = py::cast(std::move(sums.cell_used)));
 }
 
+std::vector<Column> views_of(const std::vector<py::array>& arrays, Index count) {
+  std::vector<Column> columns;
+  for (const py::array& array : arrays) columns.push_back(view_of(array, count));
+  return columns;
+}
+
 py::dict take_replicate_sums(const OwnedRows& owned, const Model& model,
                              const std::vector<py::array>& arrays, const MatrixView& coefficients,
                              const Request& request, int threads) {
-  std::vector<Column> weights;
-  for (const py::array& array : arrays) weights.push_back(view_of(array, owned.rows.count));
+  const std::vector<Column> weights = views_of(arrays, owned.rows.count);
   ReplicateSums sums = run_released(threads, [&](const Runtime& runtime) {
     return accumulate_replicates(owned.rows, model, weights, coefficients, request, runtime);
   });
   return py::dict("score"_a = sums.score, "information"_a = py::cast(std::move(sums.information)),
                   "deviance"_a = sums.deviance, "out_of_range"_a = sums.out_of_range);
+}
+
+py::tuple take_group_sums(const CodesView& group, Index groups, const py::array& array,
+                          const std::vector<py::array>& arrays, int threads) {
+  const Column values = view_of(array, group.size());
+  const std::vector<Column> weights = views_of(arrays, group.size());
+  GroupSums sums = run_released(threads, [&](const Runtime& runtime) {
+    return sum_groups(group, groups, values, weights, runtime);
+  });
+  return py::make_tuple(std::move(sums.weights), std::move(sums.weighted_values),
+                        std::move(sums.squared_weights));
 }
 
 double* add_output(py::dict& outputs, const char* name, Index count) {
@@ -142,6 +159,7 @@ void register_passes(py::module_& module) {
   module.def("pilot", &take_pilot);
   module.def("accumulate", &take_sums);
   module.def("accumulate_replicates", &take_replicate_sums);
+  module.def("sum_groups", &take_group_sums);
   module.def("evaluate", &take_fitted);
   module.def("influence", &take_influence);
   module.attr("histogram_dropped_bits") = kDroppedBits;

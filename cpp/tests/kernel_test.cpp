@@ -3,6 +3,7 @@
 #include "problem.hpp"
 #include "surveydiag/averages.hpp"
 #include "surveydiag/decompose.hpp"
+#include "surveydiag/group_sums.hpp"
 #include "surveydiag/influence.hpp"
 #include "surveydiag/labels.hpp"
 #include "surveydiag/rowwise.hpp"
@@ -72,6 +73,25 @@ void test_replicates(Problem& problem) {
                    problem.gram(own.cwiseProduct(problem.gamma_at(mean))), "replicate information");
     }
   }
+}
+
+void test_group_sums(Problem& problem) {
+  const Index n = problem.rows.count, groups = 4, count = 1 + n % 3 * 8;
+  const Matrix weights = problem.uniform(n, count);
+  const Codes group = problem.codes(n, groups + 1).array() - 1;
+  Vector values = problem.uniform(n, 1);
+  Matrix members = Matrix::Zero(groups, n);
+  for (Index row = 0; row < n; ++row) {
+    if (group[row] >= 0) members(group[row], row) = 1;
+  }
+  const Matrix totals = members * values.asDiagonal() * weights;
+  values = (group.array() < 0).select(std::nan(""), values);
+  std::vector<Column> columns;
+  for (Index k = 0; k < count; ++k) columns.push_back(view(&weights(0, k), count));
+  const GroupSums sums = sum_groups(group, groups, view(values.data(), 1), columns, runtime);
+  expect_close(sums.weights, members * weights, "weights by group");
+  expect_close(sums.weighted_values, totals, "values by group");
+  expect_close(sums.squared_weights, members * weights.cwiseAbs2(), "squared weights by group");
 }
 
 // Returns the basis in which the information is the identity.
@@ -218,6 +238,7 @@ void test_labels(Problem& problem) {
 
 void test_all(Problem&& problem) {
   test_sums(problem), test_replicates(problem), test_averages(problem), test_labels(problem);
+  test_group_sums(problem);
   if (problem.rows.count < 200) return;  // too few rows to determine the coefficients
   const Matrix basis = test_factor(problem);
   test_rows(problem, basis), test_deletion(problem, basis), test_squares(problem, basis);

@@ -11,9 +11,9 @@ from ._base.runtime import build_info, get_num_threads, set_num_threads
 
 if TYPE_CHECKING:
     from . import datasets, engine, reference, simulate, svydiags
-    from ._api.fit import Fit
+    from ._api.fit import Fit, PooledFit
     from ._api.glm import glm, glm_by, glm_fit
-    from ._api.pool import PooledFit, pool
+    from ._api.pool import pool
     from ._api.statsmodels import from_statsmodels
     from ._data.files.api import read, scan
     from ._design.design import Design, ReplicateDesign
@@ -50,7 +50,7 @@ _HOMES = {
     "glm": "._api.glm",
     "glm_by": "._api.glm",
     "glm_fit": "._api.glm",
-    "PooledFit": "._api.pool",
+    "PooledFit": "._api.fit",
     "pool": "._api.pool",
     "from_statsmodels": "._api.statsmodels",
     "read": "._data.files.api",

@@ -59,6 +59,9 @@ def accumulate_replicates(
     threads: int,
     /,
 ) -> dict[str, _Array]: ...
+def sum_groups(
+    group: _Array, groups: int, values: _Array, weights: list[_Array], threads: int, /
+) -> tuple[_Array, _Array, _Array]: ...
 def evaluate(
     rows: Rows, model: Model, wanted: list[str], threads: int, /
 ) -> tuple[dict[str, _Array], float]: ...

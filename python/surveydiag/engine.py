@@ -11,14 +11,13 @@ from numpy.typing import ArrayLike
 from ._base import arrays
 from ._base.errors import check_choice
 from ._base.parts import InMemory
+from ._glm.solution import adopt_model
+from ._glm.variances import GlmVariances
+from ._glm.vif_intervals import column_limits
+from ._passes.row_block import RowBlock
 from ._sampling.cells import find_cells
 from ._sampling.layout import build_layout
-from ._solver.block import RowBlock
 from ._solver.collinearity import decompose, inflation
-from ._solver.solution import adopt_model, apply_lonely_rule, design_pass
-from ._solver.sums import ScoreProducts
-from ._solver.variances import VARIANCES, Variances
-from ._solver.vif_intervals import column_limits
 
 __all__ = ["Diagnosis", "diagnose"]
 
@@ -127,7 +126,7 @@ def diagnose(
     >>> d = diagnose(X, y - X @ b, weights, strata, psu, alpha=0.05)  # doctest: +SKIP
     >>> d.vif, d.lower, d.upper  # doctest: +SKIP
     """
-    check_choice("variance", variance, VARIANCES)
+    check_choice("variance", variance, GlmVariances.estimators)
     block, names = _model_block(X, resid, weights, gamma)
     labels = {
         (role, 0): arrays.labels(values, role, block.count)
@@ -139,20 +138,14 @@ def diagnose(
     uses_strata = variance == "design" or (variance == "svydiags" and psu is not None)
     layout = build_layout(cells, 1, lonely_psu if uses_strata else "remove")
     source = InMemory(replace(block, cells=codes, cell_count=layout.cell_count))
-    layout = apply_lonely_rule(layout, source)
-    task = design_pass(layout, "given")
-    if variance != "design":
-        task = replace(task, cell_factors=None)
-    if variance == "model":
-        task = replace(task, score_products=ScoreProducts.NONE)
-    solution = adopt_model(source, layout, names, task)
+    solution = adopt_model(source, layout, names, variance)
 
-    variances, factor = Variances(solution), solution.factor
+    variances, factor = GlmVariances(solution), solution.factor
     meat = variances.meat(variance)
-    decomposition = decompose(factor, meat, scale=True, intercept=True)
+    decomposition = decompose(solution.information, meat, scale=True, intercept=True)
     proportions = np.full((len(meat), len(names)), np.nan)
     proportions[:, factor.kept] = decomposition.proportions
-    parts, limits = inflation(solution, meat, intercept_adjusted), {}
+    parts, limits = inflation(solution.information, meat, intercept_adjusted), {}
     if alpha is not None:
         limits = column_limits(variances, variance, parts, intercept_adjusted, alpha)._asdict()
     return Diagnosis(

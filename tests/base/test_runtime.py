@@ -68,8 +68,8 @@ def test_ctrl_c_stops_a_pass_inside_the_kernel():
     # One row repeated without end: the pass can only finish by being interrupted.
     done = run_python("""
 import signal, threading, numpy as np
-from surveydiag._solver.block import RowBlock
-from surveydiag._solver.sums import Pass, Point
+from surveydiag._passes.row_block import RowBlock
+from surveydiag._passes.sums import Pass, Point
 rows = 10**13
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()

@@ -80,7 +80,10 @@ def test_a_numbered_subpopulation():
     [
         (["wide.csv", "--formula", "y ~ b{m}"], "no column 'b1'"),
         (["wide.csv", "--formula", "y ~ a{m}", "--imputation", "h"], "Use one of them"),
-        (["wide.csv", "--formula", "y ~ a{m}", "--eliminate"], "--eliminate is for one fit"),
+        (
+            ["wide.csv", "--formula", "y ~ a{m}", "--specification"],
+            "--specification is for one fit",
+        ),
         (["long.csv", "--imputation", "impp"], "Did you mean 'imp'"),
         (["long.csv", "--imputation", "id"], "takes 400 values"),
         (["long.csv", "--imputation", "a"], "is missing in"),

@@ -21,8 +21,8 @@ def test_the_example():
         ("stages", "_design.variables._MOST_STAGES"),
         ("domains", "_model.domains._MOST_DOMAINS"),
         ("bytes in a line", "_data.files.encoding.LONGEST_LINE"),
-        ("cells of a worksheet", "_data.files.extent.MOST_CELLS"),
-        ("cells in a worksheet", "_data.files.extent.MOST_EMPTY_CELLS"),
+        ("cells of a worksheet", "_data.files.sheet_extent.MOST_CELLS"),
+        ("cells in a worksheet", "_data.files.sheet_extent.MOST_EMPTY_CELLS"),
     ],
 )
 def test_the_table_of_limits(row, constant):

@@ -8,10 +8,12 @@ from scipy.special import expit
 import surveydiag as sd
 from surveydiag import _core
 from surveydiag._base.parts import InMemory
-from surveydiag._solver.block import RowBlock
-from surveydiag._solver.first_reading import read_first
-from surveydiag._solver.newton import fit_iteratively, fit_linear
-from surveydiag._solver.sums import Pass, Point
+from surveydiag._glm.equation import GlmEquation
+from surveydiag._glm.family_names import resolve_family
+from surveydiag._passes.first_reading import read_first
+from surveydiag._passes.row_block import RowBlock
+from surveydiag._passes.sums import Pass, Point
+from surveydiag._solver.solving import solve
 
 N, NAMES = 600, ["Intercept", "x", "b", "c"]
 
@@ -40,14 +42,11 @@ def first_reading(source):
 def test_the_estimating_equations_are_solved(logistic):
     source, X, y, weights = make_rows(lambda rng, _: rng.uniform(-0.3, 2, N))
     reading = first_reading(source)
-    final = Pass(reading.task.point, totals=True)
-    if logistic:
-        start = Point("binomial", "logit", reading.factor.origin.shift, np.zeros(4))
-        estimate = fit_iteratively(source, reading, [start], final, lambda: None)
-    else:
-        estimate = fit_linear(source, reading, final)
-    linear = X @ estimate.factor.origin.coefficients(estimate.point.coefficients)
-    assert estimate.converged and estimate.sums.used == N
+    row_model = resolve_family("binomial" if logistic else "gaussian", None)
+    equation = GlmEquation([], row_model, reading, Pass(reading.task.point, totals=True))
+    optimum = solve(equation, source, [np.zeros(4)]) if logistic else equation.solve_linear(source)
+    linear = X @ optimum.factor.origin.coefficients(optimum.theta)
+    assert optimum.converged and optimum.sums.used == N
     assert_allclose(weights * (y - (expit(linear) if logistic else linear)) @ X, 0, atol=1e-8)
 
 

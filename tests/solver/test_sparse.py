@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import surveydiag as sd
 from stream_support import as_source, random_parts
 from surveydiag import _core
-from surveydiag._solver.block import RowBlock
-from surveydiag._solver.sums import Pass, Point
+from surveydiag._passes.row_block import RowBlock
+from surveydiag._passes.sums import Pass, Point
 
 FORMULAS = [
     "y ~ a + b + c + d + e + f + x + I(x**2)",

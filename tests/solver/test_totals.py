@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 
 import surveydiag as sd
 from helpers import random_survey, survey_design
+from surveydiag._api.fit import record_of
+from surveydiag._variance.row_scores import RowScores
 
 
 def replicated(frame):
@@ -20,10 +22,10 @@ def replicated(frame):
 def test_the_scores_own_totals_give_the_meat(make):
     frame = random_survey()
     fit = sd.glm("y ~ a + b", make(frame), subpop="h == 1")
-    fitted, residuals = fit._fitted, fit.resid.reindex(frame.index).to_numpy()
+    fitted, residuals = record_of(fit, ""), fit.resid.reindex(frame.index).to_numpy()
     source = fitted.solution.source.map(lambda block: replace(block, response=residuals))
     basis = fitted.solution.factor.basis
-    covariance = fitted.variances.of_totals(source, 3)
+    covariance = fitted.variances.design.of_totals(RowScores.given(source, 3))
     assert_allclose(basis.T @ covariance @ basis, fitted.variances.meat("design"), rtol=1e-8)
 
 

@@ -1,4 +1,4 @@
-"""The methods of a Fit that predict, measure how well it fits, and check its form."""
+"""The methods of a GLM, single or pooled, that predict, measure its fit and check it."""
 
 from __future__ import annotations
 
@@ -11,27 +11,31 @@ import pandas as pd
 from .._data.types import Column, Matrix, TableLike
 from .._results import fit_measures
 from .._results.form.plots import plot_residuals
+from .._results.form.predictors import fit_to_check
 from .._results.form.residuals import binned_residuals
 from .._results.form.specification import Specification, specification
-from .._results.predictions import predict, prediction_table, values_of_rows_used
-from .._results.records import Fitted
+from .._results.influence.influence import Influence
+from .._results.pooling.fit_set import FitSet
+from .._results.predictions import predict, prediction_table, residuals
+from .._results.records import FittedGlm
+from .._results.summary import r_squared_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 class AssessmentMethods:
-    _fitted: Fitted
+    _fits: FitSet[FittedGlm]
 
     @cached_property
     def fittedvalues(self) -> pd.Series:
         """The fitted means of the rows used, under the data's own index."""
-        return values_of_rows_used(self._fitted.solution, "mean", "fittedvalues")
+        return predict(self._fits, None, None, "mean", "fittedvalues")
 
     @cached_property
     def resid(self) -> pd.Series:
         """The response minus the fitted mean in the rows used, under the data's own index."""
-        return values_of_rows_used(self._fitted.solution, "residual", "resid")
+        return residuals(self._fits)
 
     def predict(
         self,
@@ -40,7 +44,7 @@ class AssessmentMethods:
         offset: Column | None = None,
         which: str = "mean",
     ) -> pd.Series:
-        """The model's prediction for each row.
+        """The model's prediction for each row. Imputations are averaged on the link's scale.
 
         Parameters
         ----------
@@ -56,7 +60,7 @@ class AssessmentMethods:
         pandas.Series
             Under the index of `data`, with NaN for a row that misses a value.
         """
-        return predict(self._fitted.model, self._fitted.solution, data, offset, which)
+        return predict(self._fits, data, offset, which, "predict() without data")
 
     def get_prediction(
         self,
@@ -83,27 +87,32 @@ class AssessmentMethods:
         --------
         >>> fit.get_prediction(pd.DataFrame({"age": [30, 50], "sex": "female"}))
         """
-        return prediction_table(self._fitted, data, alpha, offset)
+        return prediction_table(self._fits, data, alpha, offset)
+
+    @property
+    def rsquared(self) -> float:
+        """The weighted R², which is not centred in a model without an intercept."""
+        return r_squared_of(self._fits)
 
     @property
     def deviance(self) -> float:
         """The deviance, with the weights scaled to average 1."""
-        return fit_measures.deviance(self._fitted)
+        return self._fits.mean_of(fit_measures.deviance)
 
     @property
     def null_deviance(self) -> float:
         """The deviance of the intercept alone, on the same rows and with the same offset."""
-        return fit_measures.null_deviance(self._fitted)
+        return self._fits.mean_of(fit_measures.null_deviance)
 
     @property
     def aic(self) -> float:
         """Lumley & Scott's design-based AIC, for a binomial or Poisson model."""
-        return fit_measures.aic(self._fitted)
+        return fit_measures.aic(self._fits)
 
     @property
     def pseudo_rsquared(self) -> pd.Series:
         """``cox_snell``, ``nagelkerke`` and ``mcfadden``, for a binomial or Poisson model."""
-        return fit_measures.pseudo_rsquared(self._fitted)
+        return pd.DataFrame(self._fits.each(fit_measures.pseudo_rsquared)).mean(skipna=False)
 
     def specification(self, alpha: float = 0.05) -> Specification:
         """Test for a missing curve in each numeric predictor, and for a wrong link.
@@ -124,7 +133,7 @@ class AssessmentMethods:
         --------
         >>> sd.glm("api00 ~ meals + ell", design).specification().problems
         """
-        return specification(self._fitted, alpha)
+        return specification(fit_to_check(self._fits, "specification"), alpha)
 
     def binned_residuals(
         self, variables: str | Iterable[str] | None = None, bins: int | None = None
@@ -144,7 +153,7 @@ class AssessmentMethods:
             By variable, ``(fitted)`` first, and bin: the variable's mean ``value``, the mean
             ``residual`` with its design-based ``se``, ``lower`` and ``upper``, and the ``rows``.
         """
-        return binned_residuals(self._fitted, variables, bins)
+        return binned_residuals(fit_to_check(self._fits, "binned_residuals"), variables, bins)
 
     def plot_residuals(
         self, variables: str | Iterable[str] | None = None, bins: int | None = None
@@ -160,4 +169,20 @@ class AssessmentMethods:
         -------
         matplotlib figure
         """
-        return plot_residuals(self.binned_residuals(variables, bins), self._fitted.labels)
+        return plot_residuals(self.binned_residuals(variables, bins), self._fits.first.labels)
+
+    def influence(self, z: float = 3) -> Influence:
+        """Leverage, residuals, and the effect of deleting each row or PSU.
+
+        Parameters
+        ----------
+        z : float
+            The multiple in the published cut-offs, usually 2 or 3.
+
+        Returns
+        -------
+        Influence
+            With a Series for each statistic, ``flagged()`` and ``by_psu()``.
+        """
+        reason = "a row has other values in each imputation, and report() screens them all"
+        return Influence(self._fits.only("influence", reason), z)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -14,13 +14,20 @@ from .._design.survey import naming_added_columns
 from .._model.domains import find_domains
 from .._model.formulas import formula_model
 from .._model.matrices import matrix_model
+from .._model.model import Model
 from .._model.settings import Settings, read_formula, read_settings
-from .._results.records import make_and_fit
+from .._results.fitting import make_and_fit
+from .._results.pooling.fit_set import single_fit
+from .._results.sample import with_domain
 from .fit import Fit
 
 
+def _fit(make_model: Callable[[], Model]) -> Fit:
+    return Fit(single_fit(make_and_fit(make_model)))
+
+
 def _fit_formula(formula: str, settings: Settings) -> Fit:
-    return Fit(make_and_fit(lambda: formula_model(settings, read_formula(formula, settings))))
+    return _fit(lambda: formula_model(settings, read_formula(formula, settings)))
 
 
 @explains_arguments
@@ -122,7 +129,7 @@ def glm_fit(
     """
     with naming_added_columns(survey := survey_of(design)):
         settings = read_settings(survey, family, link, subpop, offset, error_var, information)
-        return Fit(make_and_fit(partial(matrix_model, settings, X, y, names)))
+        return _fit(partial(matrix_model, settings, X, y, names))
 
 
 @explains_arguments
@@ -164,7 +171,8 @@ def glm_by(
         title, domains = find_domains(settings.survey, by, settings.options)
     fits = {}
     for label, domain in domains.items():
-        own = replace(settings, options=replace(settings.options, domain=domain))
+        text = with_domain(settings, domain.by, domain.labels)
+        own = replace(settings, options=replace(settings.options, domain=domain), subpop_text=text)
         with gather_warnings(silent=True) as warnings:
             try:
                 fits[label] = _fit_formula(formula, own)

@@ -15,14 +15,16 @@ from .._data.table import Table
 from .._design.design import Design, survey_of
 from .._design.survey import Survey
 from .._formula.prepare import RowOptions
+from .._glm.links import LINKS
 from .._model.formulas import formula_model
 from .._model.matrices import matrix_model
 from .._model.model import Model
 from .._model.settings import Settings, read_formula, read_settings
+from .._passes.rowwise import dense_rows
+from .._results.fitting import make_and_fit
+from .._results.pooling.fit_set import single_fit
 from .._results.predictions import values_of_rows_used
-from .._results.records import Fitted, make_and_fit
-from .._solver.families import LINKS
-from .._solver.rowwise import dense_rows
+from .._results.records import FittedGlm
 from .fit import Fit
 from .statsmodels_rows import RowMatch, match_rows
 
@@ -169,7 +171,7 @@ def _same_weights(model: Any, weights: Array, survey: Survey, rows: RowMatch) ->
     return False
 
 
-def _check_coefficients(fitted: Fitted, theirs: Array, rows: RowMatch) -> None:
+def _check_coefficients(fitted: FittedGlm, theirs: Array, rows: RowMatch) -> None:
     """`theirs` is the result's linear predictor."""
     used = fitted.solution.source.whole("").complete()
     ours = values_of_rows_used(fitted.solution, "linear", "").to_numpy()
@@ -230,8 +232,8 @@ def from_statsmodels(result: object, design: Design) -> Fit:
     with gather_warnings() as warnings:
         comparable = _same_weights(model, weights, survey, rows)
         fitted = make_and_fit(_Translation(model, rows, settings).model)
-        if comparable and fitted.solution.optimum.converged:
+        if comparable and fitted.converged:
             _check_coefficients(
                 fitted, sum(offsets, model.exog @ np.asarray(getattr(result, "params", None))), rows
             )
-    return Fit(replace(fitted, warnings=(*survey.warnings, *warnings)))
+    return Fit(single_fit(replace(fitted, warnings=(*survey.warnings, *warnings))))

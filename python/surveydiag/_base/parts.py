@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, fields
-from typing import ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 Part = TypeVar("Part", covariant=True)
 Result = TypeVar("Result")
@@ -17,6 +18,13 @@ class Additive:
 
     def __add__(self, other: Self) -> Self:
         return type(self)(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+
+class SumOfEach(list[Result]):
+    """The results of several tasks. Those of two parts add up item by item."""
+
+    def __add__(self, other: Any) -> Any:
+        return SumOfEach(map(operator.add, self, other))
 
 
 class Parts(ABC, Generic[Part]):

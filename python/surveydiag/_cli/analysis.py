@@ -5,15 +5,16 @@ from __future__ import annotations
 import argparse
 import csv
 import re
-from collections.abc import Callable, Hashable
-from dataclasses import replace
+from collections.abc import Hashable
 from typing import Any
 
 from .._base.errors import SurveyError
 from .._data.files.api import read
+from .._model.model import Model
 from .._report.analysis import Analysis
 from .._results.inference.axes import Predictors
-from .._results.records import Fitted
+from .._results.pooling.fit_set import FitSet
+from .._results.records import FittedGlm
 
 # With a leading zero it is a code, such as 007.
 _NUMBER = re.compile(r"[-+]?(?!0\d)(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -36,14 +37,17 @@ def _settings(words: list[str]) -> dict[Hashable, Any]:
     return {name: values[0] if len(values) == 1 else values for name, values in at.items()}
 
 
-def _rows_to_predict(path: str, fitted: Fitted) -> Any:
-    offset = fitted.model.options.offset
-    names = [*Predictors(fitted.model.spec).variables, *([] if offset is None else [offset])]
+def _rows_to_predict(path: str, model: Model) -> Any:
+    if model.data_names:  # the file may have a pooled variable under either of its names
+        return read(path)
+    offset = model.options.offset
+    names = [*Predictors(model.spec).variables, *([] if offset is None else [offset])]
     return read(path, list(dict.fromkeys(map(str, names))) or None)
 
 
-def requests_of(arguments: argparse.Namespace) -> Analysis:
-    """The analyses asked for, of those that pooled fits also offer."""
+def analysis_of(
+    arguments: argparse.Namespace, model: Model, smaller: FitSet[FittedGlm] | None
+) -> Analysis:
     return Analysis(
         anova=arguments.anova,
         emmeans=arguments.emmeans,
@@ -52,15 +56,7 @@ def requests_of(arguments: argparse.Namespace) -> Analysis:
         slopes=arguments.slopes,
         at=_settings(arguments.at),
         tests=arguments.test,
-    )
-
-
-def analysis_of(
-    arguments: argparse.Namespace, fitted: Fitted, fit_smaller: Callable[[str], Fitted]
-) -> Analysis:
-    return replace(
-        requests_of(arguments),
-        compare=None if arguments.compare is None else fit_smaller(arguments.compare),
-        predict=None if arguments.predict is None else _rows_to_predict(arguments.predict, fitted),
+        compare=smaller,
+        predict=None if arguments.predict is None else _rows_to_predict(arguments.predict, model),
         specification=arguments.specification,
     )

@@ -6,26 +6,22 @@ import errno
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
-from .._api.fit import Fit, record_of
 from .._api.glm import glm
-from .._api.pool import imputations_of
+from .._api.glm_front import fits_of
 from .._base.errors import SurveyError, check_choice, gather_warnings, printable
 from .._base.runtime import set_num_threads
 from .._data.files.paths import expand
 from .._design.design import Design
 from .._document.saving import check_destination
-from .._report.pooled import build_pooled_report
+from .._glm.family_names import resolve_family
+from .._glm.variances import GlmVariances
 from .._report.report import Report, build_report
-from .._solver.families import resolve_family
-from .._solver.variances import VARIANCES
 from ..datasets import schools
-from .analysis import analysis_of, requests_of
+from .analysis import analysis_of
 from .designs import build_design, check_design_flags, fit_design
-from .imputations import fit_imputations, warn_of_long_file, ways_given
+from .imputations import Fitter, open_imputations, warn_of_long_file, ways_given
 from .inputs import load_inputs, open_inputs
 
 _FORMATS = {".json": "json", ".csv": "csv", ".html": "html", ".htm": "html"}
@@ -82,51 +78,45 @@ def _check_flags(arguments: Namespace) -> None:
     _check_output(arguments, [*paths, *others])
 
 
-def _fit_files(arguments: Namespace) -> tuple[Callable[[str], Fit], list[str]]:
-    """What fits a formula, and the lines that say what it is fitted to."""
+def _fit_files(arguments: Namespace) -> tuple[Fitter, str]:
+    """What fits the formula of a flag, and a line that says what it is fitted to."""
+    if ways_given(arguments):
+        return open_imputations(arguments)
     files = open_inputs(arguments)
     data, variables, description = load_inputs(files, arguments)
     warn_of_long_file(files.names, variables.needed)
-    return partial(fit_design, build_design(data, variables, arguments), arguments), [description]
+    design = build_design(data, variables, arguments)
+    return lambda flag: fit_design(design, arguments, getattr(arguments, flag)), description
 
 
-def _fit_demo(arguments: Namespace) -> tuple[Callable[[str], Fit], list[str]]:
+def _fit_demo(arguments: Namespace) -> tuple[Fitter, str]:
     _check_output(arguments, [arguments.predict])
     design = Design(schools(), weights="pw", strata="stype", fpc="fpc")
-    return partial(glm, design=design), [_DEMO_DATA]
-
-
-def _pooled_report(arguments: Namespace) -> Report:
-    wanted = arguments.variance, arguments.influence, requests_of(arguments)
-    with gather_warnings(silent=True) as warnings:
-        fits, description = fit_imputations(arguments)
-        imputations = imputations_of(fits)
-    return build_pooled_report(imputations, *wanted, about=[description], earlier_warnings=warnings)
+    return lambda flag: glm(getattr(arguments, flag, _DEMO_FORMULA), design), _DEMO_DATA
 
 
 def make_report(arguments: Namespace) -> Report:
-    check_choice("variance", arguments.variance, VARIANCES)
+    check_choice("variance", arguments.variance, GlmVariances.estimators)
     if arguments.keep and arguments.eliminate is None:
         raise SurveyError("--keep protects a term from --eliminate. Add --eliminate.")
     if arguments.threads is not None:
         set_num_threads(arguments.threads)
     if arguments.command == "report":
         _check_flags(arguments)
-        if ways_given(arguments):
-            return _pooled_report(arguments)
     fit_model = _fit_demo if arguments.command == "demo" else _fit_files
     with gather_warnings(silent=True) as warnings:
         fit, about = fit_model(arguments)
-        fitted = record_of(fit(getattr(arguments, "formula", _DEMO_FORMULA)), "The report")
-        analysis = analysis_of(arguments, fitted, lambda text: record_of(fit(text), "--compare"))
+        fits = fits_of(fit("formula"), "The report")
+        smaller = None if arguments.compare is None else fits_of(fit("compare"), "--compare")
+        analysis = analysis_of(arguments, fits.first.model, smaller)
     return build_report(
-        fitted,
+        fits,
         arguments.variance,
         arguments.influence,
         analysis,
         arguments.eliminate,
         keep=arguments.keep,
-        about=about,
+        about=[about],
         earlier_warnings=warnings,
     )
 

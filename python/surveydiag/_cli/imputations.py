@@ -4,28 +4,42 @@ from __future__ import annotations
 
 import re
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from .._api.fit import Fit
-from .._base.errors import RoutineWarning, SurveyError, listing, missing_column, warn
+from .._api.glm_front import GlmFront
+from .._api.pool import pool
+from .._base.errors import (
+    RoutineWarning,
+    SurveyError,
+    gather_warnings,
+    listing,
+    missing_column,
+    warn,
+)
 from .._data.files.names import fold
 from .._data.files.paths import expand
+from .._design.design import Design
 from .._document.blocks import label_of
-from .._results.pooling.imputations import in_each
-from .._results.pooling.numbering import PLACEHOLDER, pattern_of
-from .designs import build_design, fit_design, given_flags
+from .._formula.values import PLACEHOLDER
+from .._results.pooling.fit_set import in_each
+from .._results.pooling.numbering import pattern_of
+from .designs import build_design, fit_design
 from .inputs import load_inputs, open_inputs
 from .variables import Headers, Variables
 
-_MAY_BE_NUMBERED = ("formula", "subpop", "offset")
+_MAY_BE_NUMBERED = ("formula", "subpop", "offset", "compare")
 # A name with {m} in it. Alone, {m} is a formula's way to write the code m.
 _NUMBERED = re.compile(r"(?<=`)[^`~]*\{m\}[^`~]*(?=`)|\w+(?:\{m\}\w*)+|(?:\{m\}\w+)+")
 # As mice, SPSS, SAS, Stata and the NHIS name the column.
 _USUAL_COLUMNS = (".imp", "imputation_", "_imputation_", "_mi_m", "impnum", "impnum_a", "impnum_c")
-_OF_ONE_FIT = ("eliminate", "specification", "compare", "predict")
+
+Fitter = Callable[[str], GlmFront]  # fits the formula that a flag holds, such as "compare"
+# Each imputation's design, and the flags as they are written out for it.
+Imputations = dict[str, tuple[Design, Namespace]]
 
 
 def _with(arguments: Namespace, **changes: object) -> Namespace:
@@ -50,7 +64,7 @@ def _numbers_of(name: str, headers: Sequence[str]) -> list[str]:
     return [found[k + 1] for k in range(count)]
 
 
-def _of_numbered_columns(arguments: Namespace) -> tuple[dict[str, Fit], str]:
+def _of_numbered_columns(arguments: Namespace) -> tuple[Imputations, str]:
     files = open_inputs(arguments)
     numbers = {name: _numbers_of(name, files.names) for name in _numbered_names(arguments)}
     if len(counts := set(map(len, numbers.values()))) > 1:
@@ -69,7 +83,7 @@ def _of_numbered_columns(arguments: Namespace) -> tuple[dict[str, Fit], str]:
     needed = [name for each in every.values() for name in Variables.named_in(each, headers).needed]
     data, variables, description = load_inputs(files, every["1"], needed)
     design = build_design(data, variables, arguments)
-    return in_each(every, lambda each: fit_design(design, each, each.formula)), description
+    return {label: (design, own) for label, own in every.items()}, description
 
 
 def _split(frame: pd.DataFrame, column: str) -> dict[str, pd.DataFrame]:
@@ -102,7 +116,7 @@ def _split(frame: pd.DataFrame, column: str) -> dict[str, pd.DataFrame]:
     return parts
 
 
-def _of_long_file(arguments: Namespace) -> tuple[dict[str, Fit], str]:
+def _of_long_file(arguments: Namespace) -> tuple[Imputations, str]:
     if arguments.stream:
         raise SurveyError(
             "A long file is split in memory, so --imputation cannot go with --stream. To read in "
@@ -112,16 +126,12 @@ def _of_long_file(arguments: Namespace) -> tuple[dict[str, Fit], str]:
     if column not in Headers(files.names):
         raise missing_column(column, files.names, "--imputation")
     frame, variables, description = load_inputs(files, _with(arguments, stream=False), [column])
-    fits = in_each(
-        _split(frame, column),
-        lambda part: fit_design(
-            build_design(part, variables, arguments), arguments, arguments.formula
-        ),
-    )
-    return fits, f"{description}; imputations by {column}"
+    parts = _split(frame, column)
+    designs = in_each(parts, lambda part: (build_design(part, variables, arguments), arguments))
+    return designs, f"{description}; imputations by {column}"
 
 
-def _of_files(arguments: Namespace) -> tuple[dict[str, Fit], str]:
+def _of_files(arguments: Namespace) -> tuple[Imputations, str]:
     shared = arguments.files if arguments.imputation_files else []
     if shared and not arguments.on:
         raise SurveyError(
@@ -131,15 +141,15 @@ def _of_files(arguments: Namespace) -> tuple[dict[str, Fit], str]:
     words = arguments.imputation_files or arguments.files
     paths = [str(path) for word in words for path in expand(word)]
 
-    def fit_file(path: str) -> Fit:
+    def open_file(path: str) -> tuple[Design, Namespace]:
         own = _with(arguments, files=[*shared, path])
         data, variables, _ = load_inputs(open_inputs(own), own)
-        return fit_design(build_design(data, variables, own), own, own.formula)
+        return build_design(data, variables, own), own
 
-    fits = in_each({str(k): path for k, path in enumerate(paths, 1)}, fit_file)
+    designs = in_each({str(k): path for k, path in enumerate(paths, 1)}, open_file)
     names = [listing((Path(path).name for path in own), most=5) for own in (paths, shared)]
     joined = f", each joined to {names[1]} on {listing(arguments.on)}" if shared else ""
-    return fits, f"Data: an imputation in each of {names[0]}{joined}"
+    return designs, f"Data: an imputation in each of {names[0]}{joined}"
 
 
 def ways_given(arguments: Namespace) -> list[str]:
@@ -152,19 +162,31 @@ def ways_given(arguments: Namespace) -> list[str]:
     return [name for name, is_given in ways.items() if is_given]
 
 
-def fit_imputations(arguments: Namespace) -> tuple[dict[str, Fit], str]:
-    """The fits, and a line that describes the files."""
+def _fit_and_pool(imputations: Imputations, flag: str) -> GlmFront:
+    fits = in_each(imputations, lambda each: fit_design(*each, getattr(each[1], flag)))
+    if flag == "formula":
+        return pool(fits)
+    with gather_warnings(silent=True):  # a nested model may well hold no imputed variable
+        return pool(fits)
+
+
+def open_imputations(arguments: Namespace) -> tuple[Fitter, str]:
+    """What fits a formula to each and pools the fits, and a line that describes the files."""
     if len(ways := ways_given(arguments)) > 1:
         raise SurveyError(f"{listing(ways)} each say where the imputations are. Use one of them.")
-    for flag in given_flags(arguments, _OF_ONE_FIT):
-        raise SurveyError(f"{flag} is for one fit, and is not pooled. Run it on one imputation.")
-    if ways == [PLACEHOLDER]:
-        return _of_numbered_columns(arguments)
-    return _of_files(arguments) if arguments.imputation is None else _of_long_file(arguments)
+    if arguments.specification:
+        raise SurveyError(
+            "--specification is for one fit, and is not pooled. Run it on one imputation."
+        )
+    opener = _of_files if arguments.imputation is None else _of_long_file
+    imputations, description = (_of_numbered_columns if ways == [PLACEHOLDER] else opener)(
+        arguments
+    )
+    return partial(_fit_and_pool, imputations), description
 
 
 def warn_of_long_file(headers: Sequence[str], used: Sequence[str]) -> None:
-    """Fitted as one sample, its copies would hide the imputations' variance."""
+    """FittedGlm as one sample, its copies would hide the imputations' variance."""
     for name in headers:
         if fold(name) in _USUAL_COLUMNS and fold(name) not in map(fold, used):
             warn(

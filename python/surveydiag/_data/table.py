@@ -17,6 +17,8 @@ from .stack import Stack
 
 # From here on a float cannot hold every integer.
 EXACT_INTEGERS = 2**53
+# What a table knows of its columns, by their names.
+_LABELS = ("value_labels", "variable_labels", "time_scales")
 
 
 def library_of(data: Any) -> str:
@@ -165,10 +167,29 @@ class TableView(Table):
     def __reduce__(self) -> tuple[Any, ...]:
         columns = {name: column.array for name, column in self.used.items()}
         frame = pd.DataFrame(columns, self.index, copy=False)
-        for kind in ("value_labels", "variable_labels", "time_scales"):
+        for kind in _LABELS:
             labels = getattr(self, kind, {})
             frame.attrs[kind] = {name: labels[name] for name in columns if name in labels}
         return Table, (frame,)
+
+
+class RenamedTable(Table):
+    """A table in which some columns also answer to other names, the keys of `own_names`."""
+
+    def __init__(self, table: Table, own_names: Mapping[str, str]) -> None:
+        vars(self).update(vars(table))
+        self.table, self.own_names = table, own_names
+        self.names = [*table.names, *own_names]
+        for kind in _LABELS:
+            known = getattr(table, kind)
+            added = {name: known[own] for name, own in own_names.items() if own in known}
+            setattr(self, kind, known | added)
+
+    def column(self, name: Any, role: str) -> pd.Series:
+        return self.table.column(self.own_names.get(name, name), role)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RenamedTable, (self.table, self.own_names)
 
 
 def per_row(table: Table | None, argument: Any, role: str) -> tuple[Any, str]:

@@ -9,9 +9,9 @@ import pandas as pd
 from .._base.arrays import Array
 from .._base.errors import listing, printable
 from .._data.table import Table
-from .._solver.block import RowBlock
+from .._passes.factor import Factorization
+from .._passes.row_block import RowBlock
 from .._solver.calibration import RatioRule
-from .._solver.factor import Factorization
 from .calibration_variables import (
     Control,
     Patterns,

@@ -11,10 +11,10 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import SurveyError, listing
 from .._base.parts import Parts
-from .._solver.block import RowBlock
+from .._passes.first_reading import FirstReading, read_first
+from .._passes.row_block import RowBlock
+from .._passes.sums import Pass, Point, column_totals
 from .._solver.calibration import find_multipliers, ratio_rule
-from .._solver.first_reading import FirstReading, read_first
-from .._solver.sums import Pass, Point, column_totals
 from .calibration import Reweighting
 from .calibration_variables import Control, Patterns, independent_columns, with_every_level
 from .known_totals import ROUNDING
@@ -121,7 +121,7 @@ def solve(
     controls, targets = equations.columns()
     every_level = equations.parts.map(partial(with_every_level, equations.controls))
     source = every_level.map(independent_columns)
-    task = Pass(Point.zero("gaussian", 0))
+    task = Pass(Point.linear(np.zeros(0)))
     if not any(c.is_factor for c in controls) and not source.reduce(_has_values):
         raise SurveyError(
             f"{listing(equations.entries)} can only have the total 0: every value is 0."

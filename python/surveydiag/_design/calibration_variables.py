@@ -11,7 +11,7 @@ import numpy as np
 from .._base.arrays import Array, Labels, group_rows, labels, number_column, plain
 from .._base.errors import SurveyError, listing
 from .._data.table import Table
-from .._solver.block import RowBlock
+from .._passes.row_block import RowBlock
 from .variables import DesignRows
 
 # A value for each of a factor's columns.

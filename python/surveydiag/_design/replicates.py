@@ -14,11 +14,11 @@ from .._base.errors import SurveyError
 from .._data.files.matrix import numbers_or_file
 from .._data.partitions import Partitions
 from .._data.table import Table, check_order, is_table
+from .._passes.row_block import RowBlock
 from .._sampling.replicate_checks import check_replicates
 from .._sampling.replicate_names import find_replicates
 from .._sampling.replication import build_replication
-from .._solver.block import RowBlock
-from .._solver.replicate_rank import replicate_rank
+from .._variance.replicate_rank import replicate_rank
 from .building import read_survey
 from .design_warnings import TINY_WEIGHT
 from .survey import Survey

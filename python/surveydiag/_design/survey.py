@@ -15,9 +15,11 @@ from .._base.errors import MissingColumn, SurveyError
 from .._base.parts import InMemory, Parts
 from .._data.partitions import Batches, Partitions
 from .._data.table import Table
+from .._passes.row_block import Source
 from .._sampling.cells import Cells
 from .._sampling.layout import Layout, build_layout
 from .._sampling.replication import Replication
+from .._variance.design_variance import DesignVariance
 from .batch_cells import BatchRows
 from .calibration import Calibration, Reweighting
 from .calibration_variables import columns_of, find_patterns
@@ -60,6 +62,12 @@ class Survey:
 
     def layout_for(self, count: int) -> Layout:
         return self.layout or simple_layout(count, self.lonely_psu)
+
+    def variance_for(self, source: Source, layout: Layout | None = None) -> DesignVariance:
+        """For estimates from these rows. A design without rows of its own needs their `layout`."""
+        calibration = self.reweighting.factor if self.reweighting else None
+        layout = layout or self.layout_for(0)
+        return DesignVariance(layout, source, self.replication, calibration, self.df)
 
     def parts(self) -> Parts[tuple[Table, DesignRows]]:
         """Each table of the data, with the design's values in its rows.

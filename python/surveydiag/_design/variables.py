@@ -19,8 +19,8 @@ from .._base.arrays import (
 )
 from .._base.errors import SurveyError
 from .._data.table import Table, per_row
+from .._passes.row_block import RowBlock
 from .._sampling.cells import Cells, LabelKey, find_cells
-from .._solver.block import RowBlock
 from .crossing import Crossed, crossed, uncrossed
 
 _MOST_STAGES = 3

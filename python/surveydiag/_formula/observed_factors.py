@@ -50,9 +50,9 @@ def check_levels(name: str, count: int) -> None:
     check_column_count(count - 1, too_many_levels(name, count))
 
 
-def spec_from(formula: Formula, observed: ObservedFactors, family: str) -> Spec:
+def spec_from(formula: Formula, observed: ObservedFactors, as_event: bool) -> Spec:
     response, scores = read_response(
-        formula.response, observed.factors[formula.response.name], family
+        formula.response, observed.factors[formula.response.name], as_event
     )
     warn_of(observed.notes)
     factors = {}

@@ -14,7 +14,7 @@ from .._base.arrays import Array, by_position, number_column, refuse_rows
 from .._base.errors import SurveyError
 from .._data.table import Table, per_row
 from .._design.variables import DesignRows
-from .._solver.block import RowBlock
+from .._passes.row_block import RowBlock
 from .code import mentions
 from .column_uses import BY_POSITION, NAMES_OF_MISSING
 from .evaluate import (

@@ -39,18 +39,21 @@ def _refusal(expression: Expression, found: Observed, levels: list[Any]) -> Surv
 
 
 def read_response(
-    expression: Expression, found: Numbers | Observed, family: str
+    expression: Expression, found: Numbers | Observed, as_event: bool
 ) -> tuple[str, dict[Any, float] | None]:
-    """What to call the response and, if it is a factor, what each level counts as."""
+    """What to call the response and, if it is a factor, what each level counts as.
+
+    With `as_event`, a factor of two levels counts as 0 and 1.
+    """
     name = expression.name
     if isinstance(found, Numbers):
         if len(found.columns) > 1:
             raise SurveyError(f"The response {name} has several columns. Model one at a time.")
         return name, None
     levels = found.levels(name)
-    if family != "binomial" and found.codes and not isinstance(found.codes[levels[0]], str):
+    if not as_event and found.codes and not isinstance(found.codes[levels[0]], str):
         return name, found.codes
-    if family != "binomial" or len(levels) != 2:
+    if not as_event or len(levels) != 2:
         raise _refusal(expression, found, levels)
     event = found.value_labels.get(levels[1], levels[1])
     if bare_label(event) in _NO or (is_non_answer(event) and not found.codes):

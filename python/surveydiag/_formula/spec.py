@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import SurveyError, listing
 from .._base.runtime import check_column_count
+from .._solver.parameters import Parameter
 from .factor import Factor
 from .values import Coded, Numbers
 
@@ -84,8 +85,12 @@ class Spec:
     response: str
     factors: dict[str, Factor]
     terms: list[Term]
-    names: list[str]
+    parameters: list[Parameter]  # one for each column
     scores: dict[Any, float] | None = None  # what each level of a categorical response counts as
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [each.column for each in self.parameters]
 
     @cached_property
     def _runs(self) -> list[_Run]:
@@ -161,23 +166,28 @@ class Spec:
 
 
 def build_spec(response: str, factors: dict[str, Factor], terms: list[tuple[str, ...]]) -> Spec:
-    names: list[str] = []
+    parameters: list[Parameter] = []
     built, cause = [], _cause_of_width(factors)
     for term, products in zip(terms, _full_rank_products(terms, factors, cause), strict=True):
-        title, start = ":".join(term) or INTERCEPT, len(names)
+        title, start = ":".join(term) or INTERCEPT, len(parameters)
         for product in products:
             width = math.prod(factors[name].width(reduced) for name, reduced in product)
-            check_column_count(len(names) + width, cause)
-            parts = [factors[name].code(reduced)[0] for name, reduced in product]
-            names += [":".join(c[::-1]) or INTERCEPT for c in itertools.product(*parts[::-1])]
-        built.append(Term(title, term, range(start, len(names)), tuple(products)))
+            check_column_count(len(parameters) + width, cause)
+            parts = [
+                [(name, column.removeprefix(name)) for column in factors[name].code(reduced)[0]]
+                for name, reduced in product
+            ]
+            parameters += [Parameter(title, c[::-1]) for c in itertools.product(*parts[::-1])]
+        built.append(Term(title, term, range(start, len(parameters)), tuple(products)))
+    spec = Spec(response, factors, built, parameters)
+    names = spec.names
     if len(set(names)) < len(names):
         repeated = {name for name in names if names.count(name) > 1}
         raise SurveyError(
             f"Two columns of the model would both be named {listing(map(repr, repeated))}. "
             "Rename the column, or give its values one type."
         )
-    return Spec(response, factors, built, names)
+    return spec
 
 
 def _cause_of_width(factors: dict[str, Factor]) -> str:
@@ -194,13 +204,13 @@ def too_many_levels(name: str, count: int) -> str:
     )
 
 
-def matrix_spec(response: str, names: list[str], intercept: int | None) -> Spec:
+def matrix_spec(response: str, names: list[str], intercepts: Container[int] = ()) -> Spec:
     """The Spec of a model given as a matrix."""
     factors = {name: Factor(name, (name,), columns=[name]) for name in names}
     terms = [
         Term(name, (), range(k, k + 1), ((),))
-        if k == intercept
+        if k in intercepts
         else Term(name, (name,), range(k, k + 1), (((name, False),),))
         for k, name in enumerate(names)
     ]
-    return Spec(response, factors, terms, names)
+    return Spec(response, factors, terms, list(map(Parameter, names)))

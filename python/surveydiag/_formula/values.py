@@ -15,6 +15,8 @@ from .._base.arrays import Array, Labels, RowNamer, group_rows, labels, number_c
 from .._base.errors import SurveyError, listing
 from .._data.files.stray_text import first_stray
 
+PLACEHOLDER = "{m}"  # stands for an imputation's number in a variable's name
+
 
 class CodeError(ValueError):
     """Why code cannot be run, and what to write. Whoever runs it adds which term it is."""
@@ -140,10 +142,15 @@ def shortened(text: str) -> str:
     return text if len(text) <= 200 else f"{text[:200]}..."
 
 
+def is_plain_name(text: str) -> bool:
+    """Whether code can hold it without backticks. A pooled name such as income{m} counts too."""
+    return text.replace(PLACEHOLDER, "m").isidentifier() and not keyword.iskeyword(text)
+
+
 def written(name: Hashable) -> str:
     """A column's name as code must spell it."""
     text = str(name)
-    return text if text.isidentifier() and not keyword.iskeyword(text) else f"`{text}`"
+    return text if is_plain_name(text) else f"`{text}`"
 
 
 def is_numeral(value: Any) -> bool:

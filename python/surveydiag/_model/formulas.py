@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from functools import partial
+from typing import NamedTuple
 
 from .._base.errors import SurveyError, listing
 from .._base.parts import Parts, Result
@@ -16,15 +17,15 @@ from .._formula.code import Code
 from .._formula.date_orders import with_date_orders
 from .._formula.evaluate import is_direct
 from .._formula.observed_factors import ObservedFactors, spec_from
-from .._formula.parse import Formula
+from .._formula.parse import Expression, Formula
 from .._formula.prepare import Prepared, RowOptions, base_block
 from .._formula.spec import Spec
 from .._formula.streamable import check_streamable
-from .._solver.block import RowBlock, Source
-from .._solver.first_reading import no_rows_error
-from .._solver.sums import take_pilot
+from .._passes.first_reading import no_rows_error
+from .._passes.row_block import RowBlock, Source
+from .._passes.sums import take_pilot
 from .model import Model
-from .settings import Settings, warn_if_stale
+from .settings import Selection, Settings, warn_if_stale
 
 # A table, and the design's and the fit's own values in its rows.
 TableAndBlock = tuple[Table, RowBlock]
@@ -90,7 +91,7 @@ def _left_out(prepared: Prepared) -> list[tuple[int, int, int]]:
     return [(prepared.base.count, *prepared.base.count_left_out())]
 
 
-def _no_rows(prepared: Parts[Prepared]) -> SurveyError:
+def no_usable_rows(prepared: Parts[Prepared]) -> SurveyError:
     count, outside, zero_weight = map(sum, zip(*prepared.reduce(_left_out), strict=True))
     gaps = [f"{name!r} in {n:,}" for name, n in prepared.reduce(Prepared.count_gaps).most_common()]
     return no_rows_error(count, outside, zero_weight, f" ({listing(gaps, most=5)})" if gaps else "")
@@ -113,36 +114,49 @@ def settling_dates(action: Callable[[], Result], survey: Survey, code: list[obje
     return with_date_orders(action, codes, survey.parts().map(_table_of))
 
 
+def prepare_for_batches(
+    expressions: list[Expression], unfinished: Parts[Prepared], count: int
+) -> None:
+    """Code such as center(x) would otherwise see one batch at a time."""
+    for expression in expressions:
+        check_streamable(expression.code, "the formula", count)
+    learn_transforms(expressions, unfinished)
+
+
 def _survey_factors(
-    settings: Settings, formula: Formula
+    selection: Selection, formula: Formula
 ) -> tuple[Parts[Prepared], ObservedFactors]:
-    survey = settings.survey
+    survey = selection.survey
     columns = [name for expression in formula.expressions for name in expression.variables]
-    unfinished = rows_of(survey, settings.options).map(partial(_prepare, formula), columns)
-    if survey.in_batches:  # code such as center(x) would otherwise see one batch at a time
-        for expression in formula.expressions:
-            check_streamable(expression.code, "the formula", survey.rows.count or 0)
-        learn_transforms(formula.expressions, unfinished)
+    unfinished = rows_of(survey, selection.options).map(partial(_prepare, formula), columns)
+    if survey.in_batches:
+        prepare_for_batches(formula.expressions, unfinished, survey.rows.count or 0)
     prepared = unfinished.map(Prepared.finish)
-    return prepared, _find_factors(formula, settings.options, prepared)
+    return prepared, _find_factors(formula, selection.options, prepared)
+
+
+class BoundFormula(NamedTuple):
+    spec: Spec
+    source_for: Callable[[Spec], Source]  # the rows, under that spec or a part of it
+    prepared: Parts[Prepared]
+
+
+def bind_formula(selection: Selection, formula: Formula, as_event: bool = False) -> BoundFormula:
+    """For a model of any kind. With `as_event`, a response of two levels counts as 0 and 1."""
+    survey = selection.survey
+    code = [selection.options.subpop, *(expression.code for expression in formula.expressions)]
+    prepared, observed = settling_dates(partial(_survey_factors, selection, formula), survey, code)
+    if not observed.factors:
+        raise no_usable_rows(prepared)
+    spec = spec_from(formula, observed, as_event)
+    source_for = partial(_source, prepared, formula.response.name)
+    if prepared.in_memory and not source_for(spec).first(_has_rows):
+        raise no_usable_rows(prepared)
+    warn_if_stale(survey)
+    return BoundFormula(spec, source_for, prepared)
 
 
 def formula_model(settings: Settings, formula: Formula) -> Model:
-    survey = settings.survey
-    code = [settings.options.subpop, *(expression.code for expression in formula.expressions)]
-    prepared, observed = settling_dates(partial(_survey_factors, settings, formula), survey, code)
-    if not observed.factors:
-        raise _no_rows(prepared)
-    spec = spec_from(formula, observed, settings.family)
-    source_for = partial(_source, prepared, formula.response.name)
-    if prepared.in_memory and not source_for(spec).first(_has_rows):
-        raise _no_rows(prepared)
-    warn_if_stale(survey)
-    return Model(
-        **vars(settings),
-        layout=survey.layout_for(0),
-        formula=formula,
-        spec=spec,
-        source_for=source_for,
-        prepared=prepared,
-    )
+    bound = bind_formula(settings, formula, settings.row_model.models_an_event)
+    layout = settings.survey.layout_for(0)
+    return Model(**vars(settings), layout=layout, formula=formula, **bound._asdict())

@@ -17,7 +17,7 @@ from .._data.table import Table, check_order, check_same_order, is_table, per_ro
 from .._formula.prepare import base_block
 from .._formula.spec import INTERCEPT, Spec, matrix_spec
 from .._formula.value_warnings import unknown_membership, warn_of
-from .._solver.block import RowBlock, Source
+from .._passes.row_block import RowBlock, Source
 from .model import Model
 from .settings import Settings, warn_if_stale
 
@@ -110,6 +110,6 @@ def matrix_model(settings: Settings, X: Any, y: Any, names: Any) -> Model:
     warn_if_stale(survey)
     if table is not None:
         warn_of(unknown_membership(settings.options.subpop, table, partial(_usable, block)))
-    spec = matrix_spec(str(getattr(values, "name", None) or "y"), names, None)
+    spec = matrix_spec(str(getattr(values, "name", None) or "y"), names)
     source = partial(_source, block, dict(zip(names, columns, strict=True)))
     return Model(**vars(settings), layout=layout, formula=None, spec=spec, source_for=source)

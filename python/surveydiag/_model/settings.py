@@ -15,22 +15,41 @@ from .._design.survey import Survey
 from .._formula.parse import Formula, parse_formula
 from .._formula.prepare import RowOptions
 from .._formula.subpop import parse_subpop
-from .._solver.families import is_linear, resolve_family
+from .._glm.families import RowModel
+from .._glm.family_names import resolve_family
 
 
 @dataclass(frozen=True)
-class Settings:
+class Selection:
+    """A design, and which of its rows an analysis of any kind takes."""
+
     survey: Survey
-    family: str
-    link: str
     options: RowOptions
+    subpop_text: str | None  # the condition in words, for the report
+
+
+@dataclass(frozen=True)
+class Settings(Selection):
+    """Those of a GLM."""
+
+    row_model: RowModel
     information: str
-    subpop_text: str | None  # the expression as it was written, for the report
 
 
-def _caller_scope() -> Mapping[str, Any]:
+def caller_scope() -> Mapping[str, Any]:
     frame = caller_frame()[0]
     return ChainMap(dict(frame.f_locals), frame.f_globals)
+
+
+def select_rows(
+    survey: Survey, subpop: Any = None, offset: Any = None, error_var: Any = None
+) -> Selection:
+    survey.snapshot.refuse_changed_arrays()
+    if survey.table is not None:
+        survey = replace(survey, data=TableView(survey.table))
+    text = " ".join(subpop.splitlines()) if isinstance(subpop, str) else None
+    subpop = parse_subpop(subpop, survey.names, caller_scope())
+    return Selection(survey, RowOptions(subpop, offset, error_var), text)
 
 
 def read_settings(
@@ -42,25 +61,21 @@ def read_settings(
     error_var: Any = None,
     information: Any = "expected",
 ) -> Settings:
-    family, link = resolve_family(family, link)
+    row_model = resolve_family(family, link)
     check_choice("information", information, ("expected", "observed"))
-    if error_var is not None and not is_linear(family, link):
+    if error_var is not None and not row_model.is_linear:
         raise SurveyError("error_var is for linear models: the gaussian family's identity link.")
-    survey.snapshot.refuse_changed_arrays()
-    if survey.table is not None:
-        survey = replace(survey, data=TableView(survey.table))
-    text = " ".join(subpop.splitlines()) if isinstance(subpop, str) else None
-    subpop = parse_subpop(subpop, survey.names, _caller_scope())
-    return Settings(survey, family, link, RowOptions(subpop, offset, error_var), information, text)
+    selection = select_rows(survey, subpop, offset, error_var)
+    return Settings(**vars(selection), row_model=row_model, information=information)
 
 
-def read_formula(text: Any, settings: Settings) -> Formula:
-    survey, options = settings.survey, settings.options
+def read_formula(text: Any, selection: Selection) -> Formula:
+    survey, options = selection.survey, selection.options
     if not survey.names:
         raise SurveyError("A formula needs a design with data. For arrays, use glm_fit.")
     reserved = [*survey.variables.arguments(), options.offset, options.error_var]
     names = [name for name in reserved if isinstance(name, str)]
-    return parse_formula(text, survey.names, _caller_scope(), names)
+    return parse_formula(text, survey.names, caller_scope(), names)
 
 
 def warn_if_stale(survey: Survey) -> None:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,13 @@ import numpy as np
 from .._base.errors import SurveyError, check_flag
 from .._document import numerals as nm
 from .._document.blocks import Section
-from .._formula.spec import Spec
 from .._results.form.plots import residual_section
+from .._results.form.predictors import fit_to_check
 from .._results.form.residuals import binned_residuals
 from .._results.form.specification import LINK, Specification, specification, specification_section
 from .._results.inference.anova import anova
 from .._results.inference.axes import Predictors, read_at
 from .._results.inference.emmeans import emmeans
-from .._results.inference.means import Means
 from .._results.inference.nested import compare
 from .._results.inference.sections import (
     anova_section,
@@ -27,10 +26,10 @@ from .._results.inference.sections import (
     tests_section,
 )
 from .._results.inference.wald import wald_section, wald_test
-from .._results.labels import DisplayLabels
 from .._results.margins.margins import margins, slopes
+from .._results.pooling.fit_set import FitSet
 from .._results.predictions import prediction_section, prediction_table
-from .._results.records import Estimates, Fitted
+from .._results.records import FittedGlm
 from .._results.thresholds import ALPHA
 from .findings import Finding
 
@@ -46,7 +45,7 @@ class Analysis:
     slopes: Any = ()
     at: Any = None
     tests: Any = ()
-    compare: Fitted | None = None
+    compare: FitSet[FittedGlm] | None = None
     predict: Any = None
     specification: bool = False
 
@@ -61,15 +60,15 @@ def _requests(given: Any, argument: str) -> list[Any]:
     return list(given)
 
 
-def _advice(fitted: Fitted, name: Any, power: int) -> str:
+def _advice(fitted: FittedGlm, name: Any, power: int) -> str:
     if fitted.model.formula is None:
         return f"Add a column of {name} to the power {power}."
-    is_variable = name in Predictors(fitted.model.spec).variables
+    is_variable = name in Predictors(fitted.spec).variables
     code = f"`{name}`" if is_variable and not str(name).isidentifier() else name
     return f"Add I({code} ** {power}), or write ns({code}, 4) in place of its terms."
 
 
-def form_findings(fitted: Fitted, result: Specification) -> Iterator[Finding]:
+def form_findings(fitted: FittedGlm, result: Specification) -> Iterator[Finding]:
     table, curves = result.table, [name for name in result.problems if name != LINK]
 
     def evidence(name: Any) -> str:
@@ -96,21 +95,22 @@ def form_findings(fitted: Fitted, result: Specification) -> Iterator[Finding]:
         yield Finding("form_holds", "note", text)
 
 
-def tested_sections(
-    estimates: Estimates, spec: Spec, labels: DisplayLabels, wanted: Analysis
-) -> Iterator[Section]:
+def _tested_sections(fits: FitSet[FittedGlm], wanted: Analysis) -> Iterator[Section]:
     if wanted.anova:
-        yield anova_section(anova(estimates, spec), labels)
-    if texts := _requests(wanted.tests, "tests"):
-        yield tests_section({str(text): wald_test(estimates, text, None, spec) for text in texts})
+        yield anova_section(anova(fits), fits.first.labels)
+    if texts := fits.numbering.in_request(_requests(wanted.tests, "tests")):
+        yield tests_section({str(text): wald_test(fits, text, None) for text in texts})
+    if wanted.compare is not None:
+        formula = wanted.compare.first.formula
+        section = wald_section(compare(fits, wanted.compare), f"Against {formula}")
+        yield replace(section, data={"compare": {"formula": formula} | section.data})
 
 
-def means_sections(run: Callable[[Any, Any, Any], Means], wanted: Analysis) -> Iterator[Section]:
-    """`run(estimate, names, at)` applies a function such as `margins` to the fit, or to several."""
+def _means_sections(fits: FitSet[FittedGlm], wanted: Analysis) -> Iterator[Section]:
     at, found = read_at(wanted.at), False
     for key, estimate in (("emmeans", emmeans), ("margins", margins), ("slopes", slopes)):
         names = _requests(getattr(wanted, key), key)
-        if results := [run(estimate, name, at) for name in names]:
+        if results := [estimate(fits, name, at) for name in names]:
             found = True
             is_emmeans = key == "emmeans"
             yield emmeans_section(results) if is_emmeans else margins_section(key, names, results)
@@ -118,22 +118,17 @@ def means_sections(run: Callable[[Any, Any, Any], Means], wanted: Analysis) -> I
         raise SurveyError("at (--at) sets values for margins, slopes or emmeans. Ask for one.")
 
 
-def analyse(fitted: Fitted, wanted: Analysis) -> tuple[list[Finding], list[Section]]:
+def analyse(fits: FitSet[FittedGlm], wanted: Analysis) -> tuple[list[Finding], list[Section]]:
     """The findings and the sections that come on request."""
-    spec, labels = fitted.model.spec, fitted.labels
     findings: list[Finding] = []
-    sections = list(tested_sections(fitted.estimates, spec, labels, wanted))
-    if (smaller := wanted.compare) is not None:
-        section = wald_section(compare(fitted, smaller), f"Against {smaller.formula}", fitted.df)
-        data = {"compare": {"formula": smaller.formula} | section.data}
-        sections.append(Section(section.title, section.blocks, data))
-    sections += means_sections(fitted.means, wanted)
+    sections = [*_tested_sections(fits, wanted), *_means_sections(fits, wanted)]
     if wanted.predict is not None:
-        sections.append(prediction_section(prediction_table(fitted, wanted.predict, ALPHA, None)))
+        sections.append(prediction_section(prediction_table(fits, wanted.predict, ALPHA, None)))
     check_flag("specification", wanted.specification)
     if wanted.specification:
+        fitted = fit_to_check(fits, "specification")
         result = specification(fitted, ALPHA)
         findings += form_findings(fitted, result)
-        sections.append(specification_section(result, ALPHA, labels))
-        sections.append(residual_section(binned_residuals(fitted), labels))
+        sections.append(specification_section(result, ALPHA, fitted.labels))
+        sections.append(residual_section(binned_residuals(fitted), fitted.labels))
     return findings, sections

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._base.errors import gather_warnings, listing
 from .._document import numerals as nm
-from .._document.blocks import Format, Section
+from .._document.blocks import Format, Note, Section
 from .._results import thresholds as limit
-from .._results.collinearity.assessment import Assessment, assess
+from .._results.collinearity.assessment import Assessment
 from .._results.collinearity.backward_elimination import eliminate
 from .._results.collinearity.condition import Condition, condition_section
 from .._results.collinearity.elimination_result import (
@@ -21,27 +20,22 @@ from .._results.collinearity.elimination_result import (
     elimination_section,
     fit_suffers,
 )
+from .._results.collinearity.pooled import assessment_of, condition_of, gvif_of
 from .._results.collinearity.sections import gvif_section, vif_section
-from .._results.collinearity.terms import gvif_table
+from .._results.pooling.fit_set import FitSet
 from .._results.recoding.advice import Advice, Adviser
 from .._results.recoding.hierarchy import Hierarchy
 from .._results.recoding.spectrum import Spectrum
-from .._results.records import Fitted
+from .._results.records import FittedGlm
 from .._results.summary import degrees_of_freedom
 from .collinearity_findings import MOST_NAMED, Verdicts
 from .findings import Finding
 
 # A column's VIF comes from its coding if it is this many times the most that its term explains.
 _BEYOND_ESSENTIAL = 1.5
-
-
-class Collinearity(NamedTuple):
-    """What is measured, of one fit or pooled over several."""
-
-    assessment: Assessment
-    condition: Condition
-    gvif: pd.DataFrame
-    essential: pd.DataFrame
+_GEOMETRIC = "Each value is the geometric mean over the imputations; min and max give the range."
+_OF_MEANS = "The indexes and shares are those of the mean cross-products over the imputations."
+_HOW_POOLED = (_GEOMETRIC, _GEOMETRIC, _OF_MEANS)
 
 
 def inflated_by_coding(assessment: Assessment) -> pd.Series:
@@ -157,15 +151,15 @@ def _clean_bill(verdicts: Verdicts, number: float, recoded: bool) -> Iterator[Fi
         yield Finding("no_collinearity" if clear else "low_vif", "note", text)
 
 
-def _caveats(fitted: Fitted, verdicts: Verdicts) -> Iterator[Finding]:
+def _caveats(fitted: FittedGlm, verdicts: Verdicts) -> Iterator[Finding]:
     """The design's own degrees of freedom decide, whatever the user set for the tests."""
-    if fitted.solution.constant is None and verdicts.largest > limit.MODERATE_VIF:
+    if fitted.information.constant is None and verdicts.largest > limit.MODERATE_VIF:
         text = (
             "The model has no intercept, so its VIFs are not centred: predictors that merely have "
             "large means count as collinear."
         )
         yield Finding("no_intercept", "note", text)
-    df, columns = fitted.variances.design_df, fitted.solution.factor.rank
+    df, columns = fitted.variances.design_df, fitted.information.factor.rank
     estimated = verdicts.variance != "model" and np.isfinite(verdicts.assessment.vif["vif"]).any()
     if estimated and 1 <= df < max(limit.FEW_DEGREES_OF_FREEDOM, columns):
         text = (
@@ -178,7 +172,7 @@ def _caveats(fitted: Fitted, verdicts: Verdicts) -> Iterator[Finding]:
         yield Finding("few_df", "note", text)
 
 
-def _eliminated(result: Elimination[Fitted]) -> Finding:
+def _eliminated(result: Elimination[FitSet[FittedGlm]]) -> Finding:
     names = listing(result.labels.of(result.dropped), MOST_NAMED)
     text = f"Backward elimination at the cut-off {result.cutoff:g} drops {names or 'no term'}."
     if result.dropped and not fit_suffers(result):  # else its warning gives the cost
@@ -188,21 +182,26 @@ def _eliminated(result: Elimination[Fitted]) -> Finding:
     return Finding("elimination", "advice", text)
 
 
-def judge_collinearity(
-    fitted: Fitted, variance: str, hierarchy: Hierarchy, measured: Collinearity, to_drop: bool
-) -> tuple[list[Finding], list[Section]]:
-    """The findings and the tables. With `to_drop`, the advice includes which terms to drop."""
-    solution, labels = fitted.solution, fitted.labels
-    assessment, condition, gvif, essential = measured
+def _judge(
+    fits: FitSet[FittedGlm],
+    variance: str,
+    hierarchy: Hierarchy,
+    assessment: Assessment,
+    condition: Condition,
+    to_drop: bool,
+) -> list[Finding]:
+    """With `to_drop`, the advice includes which terms to drop. Recodings are the first fit's."""
+    fitted, labels = fits.first, fits.first.labels
     verdicts, inflated = Verdicts(assessment, variance, labels), inflated_by_coding(assessment)
-    spectrum = Spectrum(solution.factor, fitted.variances.meat(variance))
-    advice = Adviser(fitted, hierarchy, spectrum).one_recoding(fitted.names.isin(inflated.index))
+    spectrum = Spectrum(fitted.information.factor, fitted.variances.meat(variance))
+    is_inflated = fitted.estimates.index.isin(inflated.index)
+    advice = Adviser(fitted, hierarchy, spectrum).one_recoding(is_inflated)
     coding = list(_coding(inflated, condition.number, advice, labels))
     clean_bill = list(_clean_bill(verdicts, condition.number, bool(coding)))
-    findings = [
-        *(f for f in clean_bill if solution.optimum.converged or f.kind == "undefined_vif"),
+    return [
+        *(f for f in clean_bill if fits.converged or f.kind == "undefined_vif"),
         *verdicts.dependencies(),
-        *_exact(assessment.vif, fitted.aliased, labels),
+        *_exact(assessment.vif, fitted.estimates.aliased, labels),
         *verdicts.inflation(),
         *verdicts.design(),
         *coding,
@@ -210,28 +209,29 @@ def judge_collinearity(
         *_caveats(fitted, verdicts),
         *(verdicts.dropping() if to_drop else ()),
     ]
-    tables = [
-        vif_section(assessment.vif, variance, solution.constant is not None, labels),
-        gvif_section(gvif, essential, labels),
-        condition_section(condition),
-    ]
-    return findings, tables
 
 
 def diagnose_collinearity(
-    fitted: Fitted, variance: str, cutoff: float | None, keep: Sequence[str] | str
+    fits: FitSet[FittedGlm], variance: str, cutoff: float | None, keep: Sequence[str] | str
 ) -> tuple[list[Finding], list[Section], list[Section]]:
     """The findings, the tables, and the closing tables: those of an elimination at `cutoff`."""
-    hierarchy, meat = Hierarchy(fitted), fitted.variances.meat(variance)
-    gvif = essential = gvif_table(fitted, variance)
+    fitted, hierarchy = fits.first, Hierarchy(fits.first)
+    gvif = essential = gvif_of(fits, variance)
     if any(hierarchy.contained.values()):
-        essential = gvif_table(fitted, variance, hierarchy)
-    condition = Condition(fitted.solution, meat, variance, fitted.labels)
-    measured = Collinearity(assess(fitted, variance, hierarchy), condition, gvif, essential)
+        essential = gvif_of(fits, variance, hierarchy)
+    condition, assessment = condition_of(fits, variance), assessment_of(fits, variance, hierarchy)
     is_plain = cutoff is None or cutoff is False
-    findings, tables = judge_collinearity(fitted, variance, hierarchy, measured, is_plain)
+    findings = _judge(fits, variance, hierarchy, assessment, condition, is_plain)
+    tables = [
+        vif_section(assessment.vif, variance, fitted.information.has_intercept, fitted.labels),
+        gvif_section(gvif, essential, fitted.labels),
+        condition_section(condition),
+    ]
+    for section, text in zip(tables, _HOW_POOLED, strict=True):
+        if fits.is_pooled and len(section.blocks) > 1:
+            section.blocks.append(Note(text))
     if cutoff is None or is_plain:
         return findings, tables, []
-    result = eliminate(fitted, limit.HIGH_VIF if cutoff is True else cutoff, keep, variance)
+    result = eliminate(fits, limit.HIGH_VIF if cutoff is True else cutoff, keep, variance)
     with gather_warnings(silent=True):  # elimination has warned of its own model already
         return [*findings, _eliminated(result)], tables, [elimination_section(result)]

@@ -21,9 +21,11 @@ class Finding:
 
 def design_findings(fitted: Fitted) -> Iterator[Finding]:
     """A forgotten design gives a report that looks as sound as any other."""
-    layout = fitted.solution.layout
-    has_units = layout.has_psus or layout.joint_probs is not None or fitted.variances.replication
-    if fitted.model.survey.population is None and not has_units and fitted.sample["strata"] == 1:
+    layout = fitted.variances.design.layout
+    has_units = (
+        layout.has_psus or layout.joint_probs is not None or fitted.variances.design.replication
+    )
+    if not fitted.has_weights and not has_units and fitted.sample["strata"] == 1:
         text = (
             "No weights, strata or PSUs were given, so the rows are taken for a simple random "
             "sample. If they come from a complex survey, name its design."

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from .._base.errors import listing
 from .._document import numerals as nm
 from .._document.blocks import Section, label_of
 from .._results.influence.screening import Screening, screen
@@ -17,12 +19,14 @@ from .._results.influence.section import (
 )
 from .._results.influence.suspect_rows import SuspectRow
 from .._results.labels import DisplayLabels
-from .._results.records import Fitted
+from .._results.pooling.fit_set import FitSet, in_each
+from .._results.records import FittedGlm
 from .findings import Finding
 
 # Deleting every PSU costs about PSUs × columns³; beyond this it is done only on request.
 _CHEAP_PSU_DELETION = 1e10
 _MOST_NAMED = 5
+_CLEARED_BY = {"no_influential_rows": "influential_rows", "no_influential_psus": "influential_psus"}
 _CAUSES = {
     "weight": "its weight is far above all others",
     "predictors": "its predictors lie far from all others",
@@ -138,7 +142,7 @@ def _of_psus(found: Screening, labels: DisplayLabels) -> Iterator[Finding]:
             yield Finding("no_influential_psus", "note", text)
 
 
-def diagnose_influence(fitted: Fitted, wanted: bool | None) -> tuple[list[Finding], list[Section]]:
+def _in_one(fitted: FittedGlm, wanted: bool | None) -> tuple[list[Finding], list[Section]]:
     """By default only for data in memory, and for PSUs only where that is cheap."""
     solution = fitted.solution
     if not (solution.source.in_memory if wanted is None else wanted):
@@ -148,3 +152,31 @@ def diagnose_influence(fitted: Fitted, wanted: bool | None) -> tuple[list[Findin
         by_psu = fitted.sample["psus"] * len(solution.names) ** 3 <= _CHEAP_PSU_DELETION
     found, labels = screen(fitted, by_psu), fitted.labels
     return [*_of_rows(found, labels), *_of_psus(found, labels)], [influence_section(found, labels)]
+
+
+def diagnose_influence(
+    fits: FitSet[FittedGlm], wanted: bool | None
+) -> tuple[list[Finding], list[Section]]:
+    """Imputations are screened one by one. What fewer than half of them show is only a note."""
+    screened = in_each(fits.by_label, lambda fitted: _in_one(fitted, wanted))
+    if not fits.is_pooled:
+        return next(iter(screened.values()))
+    by_kind: dict[str, dict[str, Finding]] = {}
+    for label, (findings, _) in screened.items():
+        for each in findings:
+            by_kind.setdefault(each.kind, {})[label] = each
+    merged, problems = [], []
+    for kind, found in by_kind.items():
+        (label, finding), *_ = found.items()
+        is_usual = 2 * len(found) >= len(screened)
+        if kind in _CLEARED_BY and (not is_usual or _CLEARED_BY[kind] in by_kind):
+            continue
+        where = f"{len(found)} of {len(screened)} imputations ({listing(found)})"
+        where = "every imputation" if len(found) == len(screened) else where
+        text = f"{finding.text} That holds in {where}; the figures are from imputation {label}."
+        merged.append(replace(finding, text=text, level=finding.level if is_usual else "note"))
+        problems += [label] * (finding.level == "problem")
+    shown = next(iter([*problems, *screened]))
+    return merged, [
+        replace(s, title=f"{s.title} in imputation {shown}") for s in screened[shown][1]
+    ]

@@ -8,8 +8,8 @@ from dataclasses import asdict
 from .._base.errors import gather_warnings
 from .._document.blocks import Bullets, Lead, Section
 from .._document.document import Document
-from .._results.records import Fitted
-from .._results.sample import sample_section
+from .._results.pooling.fit_set import FitSet
+from .._results.records import FittedGlm
 from .._results.summary import estimate_sections, title_section
 from .analysis import Analysis, analyse
 from .collinearity import diagnose_collinearity
@@ -48,7 +48,7 @@ class Report(Document):
 
 
 def build_report(
-    fitted: Fitted,
+    fits: FitSet[FittedGlm],
     variance: str,
     influence: bool | None,
     analysis: Analysis,
@@ -59,18 +59,19 @@ def build_report(
     earlier_warnings: Sequence[str] = (),
 ) -> Report:
     """`about` and `earlier_warnings` say what the fit cannot know, such as how a file was read."""
+    fitted = fits.first
     with gather_warnings(silent=True) as warnings, fitted.model.quiet_blas():
-        findings, own, closing = diagnose_collinearity(fitted, variance, eliminate, keep)
+        findings, own, closing = diagnose_collinearity(fits, variance, eliminate, keep)
         findings = [*design_findings(fitted), *findings]
-        tables = [sample_section(fitted), *estimate_sections(fitted, 0.05, analysis.eform), *own]
-        of_influence, influence_tables = diagnose_influence(fitted, influence)
+        tables = [*estimate_sections(fits, 0.05, analysis.eform), *own]
+        of_influence, influence_tables = diagnose_influence(fits, influence)
         findings += of_influence
         tables += influence_tables
-        of_analysis, analysis_tables = analyse(fitted, analysis)
+        of_analysis, analysis_tables = analyse(fits, analysis)
         findings += of_analysis
         tables += analysis_tables
-    once_only = fitted.variances.warnings.get(variance, [])
-    every = list(dict.fromkeys([*earlier_warnings, *fitted.warnings, *once_only, *warnings]))
-    title = title_section(fitted, "Regression diagnostics")
+    once_only = [m for m in fitted.variances.warnings.get(variance, []) if m not in fitted.warnings]
+    every = list(dict.fromkeys([*earlier_warnings, *fits.warnings, *once_only, *warnings]))
+    title = title_section(fits, "Regression diagnostics")
     title.blocks.extend(map(Lead, about))
     return Report(title, every, findings, [*tables, *closing])

@@ -6,34 +6,47 @@ import numpy as np
 import pandas as pd
 
 from .._base.arguments import check_alpha
+from .._base.arrays import Array
+from .estimates import Estimates
 from .inference.combinations import interval_table, two_sided_p
+from .pooling.degrees_of_freedom import barnard_rubin
+from .pooling.fit_set import FitSet
 from .records import Fitted
 
 
-def standard_errors(fitted: Fitted) -> pd.Series:
-    return fitted.by_column(np.sqrt(np.maximum(np.diag(fitted.covariance), 0)))
-
-
-def coefficient_table(fitted: Fitted, alpha: float = 0.05) -> pd.DataFrame:
+def coefficient_table(estimates: Estimates, alpha: float = 0.05) -> pd.DataFrame:
+    """Pooled estimates also get their own df, and their fraction of missing information."""
     check_alpha(alpha)
-    estimates, errors = fitted.by_column(fitted.solution.coefficients), standard_errors(fitted)
-    t = estimates / errors
-    table = interval_table(estimates, errors, fitted.df, alpha)
-    table = table.assign(t=t, p=two_sided_p(t, fitted.df))
-    return table[["estimate", "se", "t", "p", "lower", "upper"]]
+    df, pooled = estimates.df, {}
+    if estimates.between is not None:
+        share = estimates.share_between(estimates.unshifted(estimates.basis))
+        df = np.where(
+            estimates.aliasing.kept, barnard_rubin(share, estimates.imputations - 1, df), np.nan
+        )
+        pooled = {"df": df, "fmi": share + 2 * (1 - share) / (df + 3)}
+    table = interval_table(estimates.values, estimates.errors, df, alpha)
+    t = table["estimate"] / table["se"]
+    table = table.assign(t=t, p=two_sided_p(t, df), **pooled).set_axis(estimates.index)
+    return table[["estimate", "se", "t", "p", "lower", "upper", *pooled]]
 
 
 def has_rescaled_weights(fitted: Fitted) -> bool:
     """Whether the weights sum to too little to be taken for the size of the population."""
     rows, population = fitted.variances.simple_sample
-    return population < 2 * rows * (1 - 1e-12) and not fitted.solution.layout.cells.fpc
+    return population < 2 * rows * (1 - 1e-12) and not fitted.variances.design.layout.cells.fpc
 
 
-def design_effects(fitted: Fitted) -> pd.Series:
-    variances = fitted.variances
+def _design_effects(fitted: Fitted) -> Array:
+    variances, estimates = fitted.variances, fitted.estimates
     rows, population = variances.simple_sample
     correction = 1.0 if has_rescaled_weights(fitted) else 1 - rows / population
     if correction <= 1e-12:
-        return fitted.by_column(np.full(len(fitted.names), np.nan))
-    simple = np.diag(fitted.solution.factor.sandwich(variances.simple_random)) * correction
-    return standard_errors(fitted) ** 2 / fitted.by_column(simple)
+        return np.full(len(estimates.names), np.nan)
+    simple = estimates.sandwich(variances.simple_random).diagonal() * correction
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return estimates.errors**2 / simple
+
+
+def design_effects(fits: FitSet[Fitted]) -> pd.Series:
+    """Of pooled fits, the mean: the imputations' variance is no effect of the design."""
+    return pd.Series(np.mean(fits.each(_design_effects), axis=0), fits.estimates.index)

@@ -10,22 +10,25 @@ import pandas as pd
 from .._base.errors import SurveyError, gather_warnings
 from .._document import numerals as nm
 from .._document.blocks import Facts, Note, Section
-from .._solver.block import RowBlock
-from .._solver.families import FAMILIES, is_linear
-from .._solver.sums import Information, Pass, Point
-from .records import Fitted
+from .._formula.spec import INTERCEPT
+from .._glm.links import IDENTITY
+from .._passes.row_block import RowBlock
+from .._passes.sums import Information, Pass
+from .._solver.parameters import Parameter
+from .pooling.fit_set import FitSet
+from .records import FittedGlm
 
 
 class NoSuchMeasure(SurveyError, AttributeError):
     """It comes from a property, so tools that list a fit's attributes must be able to pass it."""
 
 
-def _scale(fitted: Fitted) -> float:
+def _scale(fitted: FittedGlm) -> float:
     """What makes the weights average 1."""
     return fitted.nobs / fitted.solution.sums.weight
 
 
-def deviance(fitted: Fitted) -> float:
+def deviance(fitted: FittedGlm) -> float:
     return fitted.solution.sums.deviance * _scale(fitted)
 
 
@@ -35,34 +38,35 @@ def _intercept_alone(block: RowBlock) -> RowBlock:
     )
 
 
-def null_deviance(fitted: Fitted) -> float:
+def null_deviance(fitted: FittedGlm) -> float:
     """Of the intercept alone, with the model's offset and on its rows."""
     model, solution = fitted.model, fitted.solution
     sums, has_offset = solution.reading.sums, model.options.offset is not None
     plain = not (has_offset or solution.has_precision)
-    if plain and model.family == "gaussian":
+    if plain and model.row_model.is_least_squares:
         return (sums.response_squares - sums.response**2 / sums.weight) * _scale(fitted)
     if solution.source.in_memory:
         solution.check_rows()
     source = solution.source.map(_intercept_alone)
     if plain:  # the fitted mean is the response's own, whatever the link
         mean = solution.reading.task.response_shift + sums.response / sums.weight
-        point = Point(model.family, "identity", np.zeros(1), np.array([mean]))
+        point = replace(model.row_model, link=IDENTITY).point(np.zeros(1), np.array([mean]))
         return source.reduce(Pass(point, Information.NONE)).deviance * _scale(fitted)
     with gather_warnings(silent=True), np.errstate(all="ignore"):
-        null = model.solve(source, solution.layout, ["Intercept"])
+        null = model.solve(source, solution.design, [Parameter(INTERCEPT)])
     return null.sums.deviance * _scale(fitted) if null.optimum.converged else np.nan
 
 
-def _check_family(fitted: Fitted, name: str, instead: str) -> None:
-    if not FAMILIES[fitted.model.family].exact_variance:
+def _check_family(fitted: FittedGlm, name: str, instead: str) -> None:
+    family = fitted.model.row_model.family
+    if not fitted.model.row_model.counted:
         raise NoSuchMeasure(
-            f"{name} is for binomial and Poisson models: the {fitted.model.family} family has "
+            f"{name} is for binomial and Poisson models: the {family} family has "
             f"none, as its deviance depends on a dispersion. Use {instead}."
         )
 
 
-def pseudo_rsquared(fitted: Fitted, null: float | None = None) -> pd.Series:
+def pseudo_rsquared(fitted: FittedGlm, null: float | None = None) -> pd.Series:
     _check_family(fitted, "pseudo_rsquared", "rsquared")
     own, null = deviance(fitted), null_deviance(fitted) if null is None else null
     null = null if null > 0 else np.nan
@@ -72,34 +76,43 @@ def pseudo_rsquared(fitted: Fitted, null: float | None = None) -> pd.Series:
     return pd.Series({"cox_snell": cox_snell, "nagelkerke": nagelkerke, "mcfadden": 1 - own / null})
 
 
-def aic(fitted: Fitted) -> float:
+def aic(fits: FitSet[FittedGlm]) -> float:
+    if fits.is_pooled:
+        raise NoSuchMeasure(
+            "aic is not pooled: no rule for it counts the variance between the imputations. Use "
+            "compare() for nested models."
+        )
+    return _aic(fits.first)
+
+
+def _aic(fitted: FittedGlm) -> float:
     """Lumley & Scott's. Its penalty is the sum of the design effects of all but the intercept."""
     _check_family(fitted, "aic", "compare() for nested models")
-    variances, solution = fitted.variances, fitted.solution
-    as_fitted = variances.bread is None or variances.replication
+    variances, information = fitted.variances, fitted.information
+    as_fitted = variances.bread is None or variances.design.replication
     covariance = variances.covariance if as_fitted else variances.meat("design")
     effects = covariance.trace()
-    if solution.constant is not None:
-        ones = solution.ones
+    if information.constant is not None:
+        ones = information.ones
         effects -= ones @ covariance @ ones / (ones @ ones)
     return float(deviance(fitted) + 2 * effects * _scale(fitted))
 
 
-def fit_section(fitted: Fitted) -> Section:
+def fit_section(fitted: FittedGlm) -> Section:
     """A linear model's R² stands with its coefficients, so it shows nothing here."""
     own, null = deviance(fitted), null_deviance(fitted)
     data = {"information": fitted.model.information, "deviance": own, "null_deviance": null}
     facts = {"Deviance": f"{nm.statistic(own)} (null {nm.statistic(null)})"}
-    if FAMILIES[fitted.model.family].exact_variance:
+    if fitted.model.row_model.counted:
         shares = pseudo_rsquared(fitted, null)
-        data |= {"aic": aic(fitted), "pseudo_rsquared": shares.to_dict()}
+        data |= {"aic": _aic(fitted), "pseudo_rsquared": shares.to_dict()}
         names = ("Cox-Snell", "Nagelkerke", "McFadden")
-        facts["Design-based AIC"] = nm.statistic(aic(fitted))
+        facts["Design-based AIC"] = nm.statistic(_aic(fitted))
         facts["Pseudo R-squared"] = ", ".join(
             f"{name} {nm.fraction(share)}" for name, share in zip(names, shares, strict=True)
         )
     notes = []
-    if fitted.variances.bread is not None and not fitted.variances.replication:
+    if fitted.variances.bread is not None and not fitted.variances.design.replication:
         notes.append(Note("Standard errors and tests use the observed information."))
-    shown = not is_linear(fitted.model.family, fitted.model.link)
+    shown = not fitted.model.row_model.is_linear
     return Section("Measures of fit", [Facts(facts), *notes] if shown else [], data)

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +16,14 @@ from .._document.blocks import label_of
 from .._formula.factor import Factor
 from .._formula.r_stata_hints import STRINGS
 from .._formula.spec import Spec
+from .._formula.values import PLACEHOLDER, is_plain_name
 
 # A longer variable label is a question or a definition, and stays in the list of variables.
 _LONGEST_VARIABLE_LABEL = 40
 _LIST_OF_CODES = re.compile(r"\d\s*[=:]|[=:]\s*\d|\b\d+ (?:if|otherwise)\b")
-_QUOTED_NAME = re.compile(rf"{STRINGS}|`([^`]*)`")
+_POOLED_NAME = rf"(?:\w*{re.escape(PLACEHOLDER)})+\w*"
+# The names that Python cannot parse. Strings are matched only to be passed over.
+_QUOTED_NAME = re.compile(rf"{STRINGS}|`([^`]*)`|({_POOLED_NAME})")
 _BASES = {"poly": "polynomial", **dict.fromkeys(("bs", "ns", "cr", "cs", "cc"), "spline")}
 _DEGREES = {1: "linear", 2: "quadratic", 3: "cubic"}
 _TIMES = " * "
@@ -92,7 +96,7 @@ class _Shortener(ast.NodeTransformer):
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         self.generic_visit(node)
         for side in (node.left, node.right):
-            if isinstance(side, ast.Name) and not side.id.isidentifier():
+            if isinstance(side, ast.Name) and not is_plain_name(side.id):
                 side.id = f"({side.id})"
         return node
 
@@ -102,9 +106,9 @@ def _expression(code: str, names: Mapping[Hashable, str]) -> tuple[str, str]:
     quoted: list[str] = []
 
     def hide(match: re.Match[str]) -> str:
-        if match[1] is None:
+        if (name := match[1] or match[2]) is None:
             return match[0]
-        quoted.append(match[1])
+        quoted.append(name)
         return f"_quoted_{len(quoted) - 1}"
 
     try:
@@ -189,10 +193,10 @@ def _response(spec: Spec, names: Mapping[Hashable, str]) -> str:
     return (names.get(code) or (_expression(code, names)[0] if "(" in code else code)) + level
 
 
-def display_labels(spec: Spec, variable_labels: Mapping[str, str]) -> DisplayLabels:
+def display_labels(spec: Spec, variable_labels: Mapping[Any, str]) -> DisplayLabels:
     """No two columns get the same label, nor do two terms."""
     in_model = [spec.factors[name] for term in spec.terms for name in term.factors]
-    used = [spec.response, *re.findall(r"\w+", spec.response)]
+    used = [spec.response, *re.findall(rf"{_POOLED_NAME}|\w+", spec.response)]
     used += [str(name) for factor in in_model for name in factor.variables]
     described: dict[Hashable, str] = {
         name: text for name in used if (text := " ".join(variable_labels.get(name, "").split()))

@@ -1,7 +1,8 @@
-"""Fitted values, residuals and predictions, computed when they are asked for."""
+"""FittedGlm values, residuals and predictions, computed when they are asked for."""
 
 from __future__ import annotations
 
+from collections.abc import Container, Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -11,21 +12,22 @@ import pandas as pd
 from .._base.arguments import check_alpha
 from .._base.arrays import Array
 from .._base.errors import SurveyError, check_choice, missing_column, warn
-from .._data.table import Table
+from .._data.table import RenamedTable, Table
 from .._design.variables import DesignRows
 from .._document import numerals as nm
 from .._document.blocks import Note, Section, records, table_of
 from .._formula.prepare import Prepared, RowOptions, base_block
+from .._glm.solution import Solution
 from .._model.matrices import read_matrix
 from .._model.model import Model
-from .._solver.aliasing import is_estimable
-from .._solver.block import RowBlock
-from .._solver.rowwise import dense_rows, project, row_slices, row_values
-from .._solver.solution import Solution
-from .._solver.sums import Information, Pass
+from .._passes.row_block import RowBlock
+from .._passes.rowwise import dense_rows, project, row_slices, row_values
+from .._passes.sums import Information, Pass
 from .inference.combinations import interval_table, on_response_scale
 from .inference.means_display import SE_AND_LIMITS
-from .records import Fitted
+from .pooling.fit_set import FitSet
+from .pooling.rubin import pool_values
+from .records import FittedGlm
 
 _MOST_SHOWN = 50
 
@@ -46,6 +48,12 @@ def values_of_rows_used(solution: Solution, which: str, purpose: str) -> pd.Seri
     return pd.Series(own, index=index_of(block, used), copy=False)
 
 
+def _stand_ins(model: Model, given: Container[Hashable]) -> dict[str, str]:
+    """New data may have a pooled variable under each imputation's own name."""
+    pairs = model.data_names.items()
+    return {name: own for name, own in pairs if name not in given and own in given}
+
+
 def _new_rows(model: Model, data: Any, offset: Any) -> RowBlock:
     spec = model.spec
     if offset is None and model.options.offset is not None:
@@ -55,6 +63,7 @@ def _new_rows(model: Model, data: Any, offset: Any) -> RowBlock:
     options = RowOptions(offset=offset)
     if model.formula is not None:
         table = Table(data)
+        table = RenamedTable(table, _stand_ins(model, table.names))
         base = base_block(DesignRows(len(table), None, None), 1, table, options)
         needed = {name for term in spec.terms for name in term.factors}
         expressions = [e for name, e in model.formula.factors.items() if name in needed]
@@ -63,6 +72,9 @@ def _new_rows(model: Model, data: Any, offset: Any) -> RowBlock:
         return prepared.block(spec)
     parts, names, index = read_matrix(data)
     columns = [column for part in parts for column in part.T]
+    if names is not None:
+        pooled = {own: name for name, own in _stand_ins(model, names).items()}
+        names = [pooled.get(name, name) for name in names]
     if names is not None and set(spec.names) & set(names):
         for name in set(spec.names) - set(names):
             raise missing_column(name, names, "the model")
@@ -77,31 +89,69 @@ def _new_rows(model: Model, data: Any, offset: Any) -> RowBlock:
 def _predict_new(solution: Solution, block: RowBlock, which: str) -> pd.Series:
     Pass(solution.point, Information.NONE)(block)  # refuses infinite values
     values = row_values(solution.point, block, which)[0][which]
-    if solution.null_vectors.size:
+    if solution.aliasing.null_vectors.size:
         width, unknown = len(solution.names), 0
         for rows in row_slices(block.count, width):
             dense = dense_rows(block.take(rows), width)
-            outside = ~is_estimable(dense, solution.null_vectors) & ~np.isnan(values[rows])
+            outside = ~solution.aliasing.is_estimable(dense) & ~np.isnan(values[rows])
             values[rows][outside] = np.nan
             unknown += int(outside.sum())
         if unknown:
             warn(
                 f"{unknown:,} rows get NaN: they break a dependency that held in the rows fitted "
-                f"({solution.equations[0]}), so the data do not determine their predictions."
+                f"({solution.aliasing.equations[0]}), so the data do not determine their "
+                "predictions."
             )
     return pd.Series(values, index=index_of(block), copy=False)
 
 
-def predict(model: Model, solution: Solution, data: Any, offset: Any, which: str) -> pd.Series:
+def _by_imputation(every: list[pd.Series]) -> Array:
+    """A row for each, in the order of the first."""
+    index = every[0].index
+    for own in every[1:]:
+        if not own.index.equals(index) and not (
+            index.is_unique and len(own) == len(index) and index.isin(own.index).all()
+        ):
+            raise SurveyError(
+                "The imputations' rows have different labels, so their fitted values cannot be "
+                "matched and pooled. Give the rows to predict as data, or give each imputation's "
+                "table the same index and subpopulation."
+            )
+    return np.array([own if own.index.equals(index) else own.reindex(index) for own in every])
+
+
+def predict(fits: FitSet[FittedGlm], data: Any, offset: Any, which: str, purpose: str) -> pd.Series:
+    """Imputations are averaged on the link's scale, as their coefficients are."""
     check_choice("which", which, ("mean", "linear"))
-    if data is None:
-        return values_of_rows_used(solution, which, "predict() without data")
-    return _predict_new(solution, _new_rows(model, data, offset), which)
+
+    def in_one(fitted: FittedGlm) -> pd.Series:
+        kind = "linear" if fits.is_pooled else which
+        if data is None:
+            return values_of_rows_used(fitted.solution, kind, purpose)
+        return _predict_new(fitted.solution, _new_rows(fitted.model, data, offset), kind)
+
+    every = fits.each(in_one)
+    if not fits.is_pooled:
+        return every[0]
+    linear, link = _by_imputation(every).mean(axis=0), fits.first.model.row_model.link
+    return pd.Series(
+        linear if which == "linear" else link.mean_and_slope(linear)[0], every[0].index
+    )
 
 
-def _linear_errors(fitted: Fitted, block: RowBlock) -> Array:
+def residuals(fits: FitSet[FittedGlm]) -> pd.Series:
+    """Of pooled fits, from the mean of the imputations' responses."""
+    every = fits.each(lambda fitted: values_of_rows_used(fitted.solution, "residual", "resid"))
+    if not fits.is_pooled:
+        return every[0]
+    means = fits.each(lambda fitted: values_of_rows_used(fitted.solution, "mean", "resid"))
+    responses = (_by_imputation(every) + _by_imputation(means)).mean(axis=0)
+    return responses - predict(fits, None, None, "mean", "resid")
+
+
+def _linear_errors(fitted: FittedGlm, block: RowBlock) -> Array:
     """The standard error of each row's linear predictor."""
-    point, basis = fitted.solution.point, fitted.solution.factor.shifted_basis
+    point, basis = fitted.solution.point, fitted.information.factor.shifted_basis
     variances = np.empty(block.count)
     for rows in row_slices(block.count, len(basis)):
         whitened = project(block.take(rows), point.shift, basis)
@@ -109,8 +159,8 @@ def _linear_errors(fitted: Fitted, block: RowBlock) -> Array:
     return np.sqrt(np.maximum(variances, 0))
 
 
-def prediction_table(fitted: Fitted, data: Any, alpha: float, offset: Any) -> pd.DataFrame:
-    check_alpha(alpha)
+def _linear_predictions(fitted: FittedGlm, data: Any, offset: Any) -> tuple[pd.Series, pd.Series]:
+    """Each row's linear predictor, and its standard error."""
     solution, purpose = fitted.solution, "get_prediction() without data"
     if data is None:
         if offset is not None:
@@ -121,9 +171,18 @@ def prediction_table(fitted: Fitted, data: Any, alpha: float, offset: Any) -> pd
     else:
         block = _new_rows(fitted.model, data, offset)
         linear, errors = _predict_new(solution, block, "linear"), _linear_errors(fitted, block)
-    eta = linear.to_numpy()
-    table = interval_table(eta, np.where(np.isnan(eta), np.nan, errors), fitted.df, alpha)
-    return on_response_scale(table, fitted.model.link).set_axis(linear.index)
+    return linear, pd.Series(np.where(linear.isna(), np.nan, errors), linear.index)
+
+
+def prediction_table(fits: FitSet[FittedGlm], data: Any, alpha: float, offset: Any) -> pd.DataFrame:
+    check_alpha(alpha)
+    every = fits.each(lambda fitted: _linear_predictions(fitted, data, offset))
+    linear, errors = (_by_imputation(list(each)) for each in zip(*every, strict=True))
+    if fits.is_pooled:
+        table = interval_table(*pool_values(linear, errors**2, fits.df), alpha)
+    else:
+        table = interval_table(linear[0], errors[0], fits.df, alpha)
+    return on_response_scale(table, fits.first.model.row_model.link).set_axis(every[0][0].index)
 
 
 def prediction_section(table: pd.DataFrame) -> Section:

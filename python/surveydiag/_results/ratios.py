@@ -11,32 +11,17 @@ import numpy as np
 import pandas as pd
 
 from .._base.arrays import Array
-from .._base.errors import SurveyError
 from .._document import numerals as nm
-from .._document.blocks import Note, Section, label_of, records, table_of
+from .._document.blocks import Block, Note, Section, label_of, records, table_of
 from .._formula.prepare import Prepared
 from .._formula.spec import Spec, Term
-from .._model.model import Model
-from .._solver.block import RowBlock
-from .._solver.families import FAMILIES
-from .._solver.sums import column_totals
+from .._passes.row_block import RowBlock
+from .._passes.sums import column_totals
 from .coefficients import coefficient_table
-from .labels import DisplayLabels
-from .records import Fitted
+from .pooling.fit_set import FitSet
+from .records import FittedGlm
 
-_BY_LINK = {"logit": "odds ratio", "cloglog": "hazard ratio"}
 _COLUMNS = ["term", "level", "reference", "ratio", "lower", "upper", "p", "rows", "cases"]
-
-
-def ratio_name(model: Model) -> str:
-    if model.link == "log":
-        return FAMILIES[model.family].ratio
-    if model.link not in _BY_LINK:
-        raise SurveyError(
-            f"Under the {model.link} link, exponentiated coefficients (eform) are not ratios of "
-            "anything. Use the logit, log or cloglog link, or take ratios of margins."
-        )
-    return _BY_LINK[model.link]
 
 
 def _compares_with_a_level(spec: Spec, term: Term) -> bool:
@@ -73,8 +58,8 @@ def _count_levels(spec: Spec, response: str, full: Spec, width: int, prepared: P
     return _counted(block, full.kernel_terms(prepared.values, block.count), width)
 
 
-def count_cases(fitted: Fitted) -> Counts:
-    model, spec = fitted.model, fitted.model.spec
+def _count_cases(fitted: FittedGlm) -> Counts:
+    model, spec = fitted.model, fitted.spec
     if fitted.solution.source.in_memory:
         fitted.solution.check_rows()
     if model.formula is None or model.prepared is None:
@@ -89,9 +74,16 @@ def count_cases(fitted: Fitted) -> Counts:
     return Counts(overall[0], {t.name: own for t, own in zip(terms, by_level, strict=True)})
 
 
-def ratio_table(coefficients: pd.DataFrame, model: Model, counts: Counts) -> pd.DataFrame:
-    """From a table of coefficients, which may be pooled. Baselines are no ratios, and go."""
-    name, spec = ratio_name(model), model.spec
+def _mean_counts(every: list[Counts]) -> Counts:
+    by_term = {name: np.mean([c.by_term[name] for c in every], axis=0) for name in every[0].by_term}
+    return Counts(np.mean([each.overall for each in every], axis=0), by_term)
+
+
+def ratios(fits: FitSet[FittedGlm], alpha: float = 0.05) -> pd.DataFrame:
+    """Baselines are no ratios, and are left out. The counts are means over any imputations."""
+    spec, row_model = fits.first.spec, fits.first.model.row_model
+    name, coefficients = row_model.ratio_name(), coefficient_table(fits.estimates, alpha)
+    counts = _mean_counts(fits.each(_count_cases))
     with np.errstate(over="ignore"):
         values = np.exp(coefficients[["estimate", "lower", "upper"]]).assign(p=coefficients["p"])
     own = values.to_numpy().tolist()
@@ -116,12 +108,7 @@ def ratio_table(coefficients: pd.DataFrame, model: Model, counts: Counts) -> pd.
             rows[key] = [term.name, label_of(level), not has_column, *ratio, *tally]
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=_COLUMNS)
     table.attrs["name"] = name
-    return table if FAMILIES[model.family].exact_variance else table.drop(columns="cases")
-
-
-def ratios(fitted: Fitted, alpha: float = 0.05) -> pd.DataFrame:
-    ratio_name(fitted.model)
-    return ratio_table(coefficient_table(fitted, alpha), fitted.model, count_cases(fitted))
+    return table if row_model.counted else table.drop(columns="cases")
 
 
 def _ratio(value: float) -> str:
@@ -135,13 +122,12 @@ def _count(value: float) -> str:
     return "" if np.isnan(value) else nm.count(value)
 
 
-def ratio_section(
-    table: pd.DataFrame, model: Model, labels: DisplayLabels, alpha: float
-) -> Section:
-    name = ratio_name(model)
+def ratio_section(fits: FitSet[FittedGlm], alpha: float) -> Section:
+    table, model, labels = ratios(fits, alpha), fits.first.model, fits.first.labels
+    name = model.row_model.ratio_name()
     columns = {
         "rows": ("rows", _count),
-        "cases": ("events" if model.family == "poisson" else "cases", _count),
+        "cases": (model.row_model.counted or "", _count),
         "ratio": (name, _ratio),
         "lower": (f"{50 * alpha:.4g}%", _ratio),
         "upper": (f"{100 - 50 * alpha:.6g}%", _ratio),
@@ -162,7 +148,9 @@ def ratio_section(
             " An interaction's row is a ratio of ratios, and a term within it holds only at the "
             "others' reference level, or where they are 0."
         )
-    if name == "rate ratio" and model.options.offset is None:
-        note += " If the response is 0 or 1, these are risk (prevalence) ratios."
+    caveat = model.row_model.ratio_caveat(has_offset=model.options.offset is not None)
+    blocks: list[Block] = [shown, Note(f"{note} {caveat}".rstrip())]
+    if fits.is_pooled:
+        blocks.append(Note("The counts are means over the imputations."))
     data = {"ratio_name": name, "ratios": records(table)}
-    return Section(f"{name.capitalize()}s", [shown, Note(note)] if len(table) else [], data)
+    return Section(f"{name.capitalize()}s", blocks if len(table) else [], data)

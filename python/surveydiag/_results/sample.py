@@ -6,9 +6,12 @@ from collections.abc import Hashable, Sized
 from typing import Any
 
 from .._design.calibration import Calibration
+from .._design.survey import Survey
 from .._document import numerals as nm
 from .._document.blocks import Block, Facts, Note, Section, label_of
-from .records import Fitted
+from .._model.model import Model
+from .._model.settings import Selection
+from .records import FittedGlm
 
 # A longer formula would push the findings off the first screen.
 LONGEST_LEAD = 210
@@ -39,12 +42,18 @@ def _column(argument: object) -> str | None:
     return name if name and isinstance(name, str) else _UNNAMED
 
 
-def subpopulation(fitted: Fitted) -> str | None:
-    options, text = fitted.model.options, fitted.model.subpop_text
-    conditions = [] if options.subpop is None else [text or _column(options.subpop)]
-    domain = (getattr(options.domain, name, ()) for name in ("by", "labels"))
-    conditions += [f"{_column(by)} is {label_of(label)}" for by, label in zip(*domain, strict=True)]
-    return "; ".join(map(str, conditions)) or None
+def subpopulation(selection: Selection) -> str | None:
+    """The rows chosen, in words."""
+    options = selection.options
+    if selection.subpop_text or options.subpop is None:
+        return selection.subpop_text
+    return _column(options.subpop)
+
+
+def with_domain(selection: Selection, by: list[Any], labels: tuple[Any, ...]) -> str:
+    """The same, for the rows in which the columns `by` have these labels."""
+    conditions = [f"{_column(name)} is {label_of(x)}" for name, x in zip(by, labels, strict=True)]
+    return "; ".join(filter(None, [subpopulation(selection), *conditions]))
 
 
 def _by_stage(arguments: dict[int, object]) -> list[str | None]:
@@ -63,10 +72,9 @@ def _calibration_record(calibration: Calibration | None) -> dict[str, Any] | Non
     }
 
 
-def design_record(fitted: Fitted) -> dict[str, Any]:
+def design_columns(survey: Survey) -> dict[str, Any]:
     """The design's columns and method, as the JSON gives them."""
-    model, replication = fitted.model, fitted.variances.replication
-    variables = model.survey.variables
+    variables, replication = survey.variables, survey.replication
     units = {
         role: _by_stage({s: v for (kind, s), v in variables.labels.items() if kind == role})
         for role in ("strata", "psu")
@@ -78,8 +86,13 @@ def design_record(fitted: Fitted) -> dict[str, Any]:
         "fpc": _by_stage(variables.fpc),
         "replicates": [str(k) for k, v in variables.replicates.items() if _column(v) != _UNNAMED],
         "mse": None if replication is None else replication.mse,
-        "lonely_psu": model.survey.lonely_psu,
-        "subpop": subpopulation(fitted),
+        "lonely_psu": survey.lonely_psu,
+    }
+
+
+def _design_record(model: Model) -> dict[str, Any]:
+    return design_columns(model.survey) | {
+        "subpop": subpopulation(model),
         "offset": _column(model.options.offset),
         "error_var": _column(model.options.error_var),
         "information": model.information,
@@ -87,9 +100,9 @@ def design_record(fitted: Fitted) -> dict[str, Any]:
     }
 
 
-def _describe_units(fitted: Fitted) -> str:
-    sample, layout = fitted.sample, fitted.solution.layout
-    if replication := fitted.variances.replication:
+def _describe_units(fitted: FittedGlm) -> str:
+    sample, layout = fitted.sample, fitted.variances.design.layout
+    if replication := fitted.variances.design.replication:
         return f"{nm.counted(sample['replicates'], 'replicate')} ({replication.method})"
     strata = nm.counted(sample["strata"], "stratum", "strata")
     if layout.has_psus:
@@ -105,8 +118,8 @@ def _describe_units(fitted: Fitted) -> str:
     return "; ".join(parts)
 
 
-def _describe_variance(fitted: Fitted) -> str:
-    survey, replication = fitted.model.survey, fitted.variances.replication
+def _describe_variance(fitted: FittedGlm) -> str:
+    survey, replication = fitted.model.survey, fitted.variances.design.replication
     if replication is None:
         parts = ["Taylor linearization"]
         if survey.lonely_psu != "fail":
@@ -140,8 +153,8 @@ def _describe_columns(design: dict[str, Any]) -> dict[str, str]:
     return {title: text for title, text in facts.items() if text}
 
 
-def sample_section(fitted: Fitted) -> Section:
-    sample, left_out, design = fitted.sample, fitted.left_out, design_record(fitted)
+def sample_section(fitted: FittedGlm) -> Section:
+    sample, left_out, design = fitted.sample, fitted.left_out, _design_record(fitted.model)
     reasons = [f"{rows:,} {_REASONS[reason]}" for reason, rows in left_out.items() if rows]
     population = f"{nm.count(sample['population'])} (the sum of the weights of the rows used)"
     survey = fitted.model.survey
@@ -163,7 +176,7 @@ def sample_section(fitted: Fitted) -> Section:
     if labels.described:
         described = {str(name): text for name, text in labels.described.items()}
         blocks += [Note("The file's labels of the model's variables:"), Facts(described)]
-    keys: list[Hashable] = [*fitted.solution.names, *(t.name for t in fitted.model.spec.terms)]
+    keys: list[Hashable] = [*fitted.information.names, *(t.name for t in fitted.spec.terms)]
     data = {
         "sample": {
             k: sample.get(k) for k in ("rows", "population", "strata", "psus", "replicates")

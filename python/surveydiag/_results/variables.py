@@ -16,9 +16,9 @@ from .._formula.operators import as_floats
 from .._formula.prepare import Prepared
 from .._formula.spec import Spec
 from .._formula.values import Numbers, is_categorical
-from .._solver.block import RowBlock
-from .._solver.rowwise import project
-from .records import Fitted
+from .._passes.row_block import RowBlock
+from .._passes.rowwise import project
+from .records import FittedGlm
 
 # A model's rows, and the values of some variables in them.
 WithVariables = tuple[RowBlock, list[Array]]
@@ -53,12 +53,12 @@ def _of_matrix(basis: Array, block: RowBlock) -> WithVariables:
     return block, list(project(block, np.zeros(len(basis)), basis).T) if basis.size else []
 
 
-def with_variables(fitted: Fitted, names: Sequence[Hashable]) -> Parts[WithVariables]:
+def with_variables(fitted: FittedGlm, names: Sequence[Hashable]) -> Parts[WithVariables]:
     model = fitted.model
     if model.formula is not None and model.prepared is not None:
         response = model.formula.response.name
         return model.prepared.map(partial(_of_formula, model.spec, response, names))
-    basis = np.eye(len(fitted.names))[:, fitted.names.get_indexer(list(names))]
+    basis = np.eye(len(fitted.estimates.index))[:, fitted.estimates.index.get_indexer(list(names))]
     return fitted.solution.source.map(partial(_of_matrix, np.ascontiguousarray(basis)))
 
 
@@ -113,5 +113,5 @@ def spreads_of(part: WithVariables) -> Array:
     return np.array([Spread.of(values[rows]) for values in part[1]], dtype=object)
 
 
-def describe_variables(fitted: Fitted, names: Sequence[Hashable]) -> dict[Hashable, Spread]:
+def describe_variables(fitted: FittedGlm, names: Sequence[Hashable]) -> dict[Hashable, Spread]:
     return dict(zip(names, with_variables(fitted, names).reduce(spreads_of), strict=True))

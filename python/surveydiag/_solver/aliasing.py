@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import warn
-from .first_reading import FirstReading
+from .._passes.first_reading import FirstReading
 
 # A column that supplies less than this share of a dependency is there by rounding.
 _ROUNDING = 1e-8
 _MOST_SHOWN = 12
 
 
-def exact_dependencies(reading: FirstReading) -> Array:
+def _exact_dependencies(reading: FirstReading) -> Array:
     """p × aliased: each column is a combination of model columns that is zero in the rows used."""
     factor = reading.factor
     if factor.rank == len(factor.kept):
@@ -34,10 +35,32 @@ def exact_dependencies(reading: FirstReading) -> Array:
     return np.where(present, vectors, 0)
 
 
-def is_estimable(combinations: Array, null_vectors: Array) -> Array:
-    """For each row l, whether l'b is the same whichever aliased column is left out."""
-    slack = 1e-7 * (np.abs(combinations) @ np.abs(null_vectors))
-    return np.all(np.abs(combinations @ null_vectors) <= slack, axis=-1)
+@dataclass(frozen=True)
+class Aliasing:
+    """Which combinations of some estimates the data determine."""
+
+    kept: Array  # a mask of the estimates that are not aliased
+    null_vectors: Array  # p × aliased: the combinations of columns that are zero in the rows used
+    equations: list[str]  # the same, in words
+    sizes: Array  # what each estimate is multiplied by to compare it with the others
+
+    @classmethod
+    def none(cls, sizes: Array) -> Aliasing:
+        return cls(np.ones(len(sizes), dtype=bool), np.zeros((len(sizes), 0)), [], sizes)
+
+    @classmethod
+    def of_columns(cls, reading: FirstReading, names: list[str]) -> Aliasing:
+        factor, vectors = reading.factor, _exact_dependencies(reading)
+        equations = [
+            _write_out(vector, int(column), names, factor.origin.intercept)
+            for vector, column in zip(vectors.T, np.flatnonzero(~factor.kept), strict=True)
+        ]
+        return cls(factor.kept, vectors, equations, reading.lengths / reading.sums.weight**0.5)
+
+    def is_estimable(self, combinations: Array) -> Array:
+        """For each row l, whether l'b is the same whichever aliased column is left out."""
+        slack = 1e-7 * (np.abs(combinations) @ np.abs(self.null_vectors))
+        return np.all(np.abs(combinations @ self.null_vectors) <= slack, axis=-1)
 
 
 def signed_sum(parts: Iterable[tuple[float, str]], times: str) -> str:
@@ -59,14 +82,6 @@ def _write_out(vector: Array, column: int, names: list[str], intercept: int | No
     elif others == [intercept]:
         note = " (constant in the rows used)"
     return f"{names[column]} = {text}{note}"
-
-
-def describe_dependencies(reading: FirstReading, vectors: Array, names: list[str]) -> list[str]:
-    factor = reading.factor
-    return [
-        _write_out(vector, int(column), names, factor.origin.intercept)
-        for vector, column in zip(vectors.T, np.flatnonzero(~factor.kept), strict=True)
-    ]
 
 
 def warn_of_dependencies(equations: list[str]) -> None:

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array
-from .block import RowBlock, Source
-from .factor import Factorization
-from .first_reading import FirstReading
-from .newton import is_progress
-from .replicates import replicate_teams, sum_replicates
-from .rowwise import row_values
-from .sums import Information, Pass, Point
+from .._passes.factor import Factorization
+from .._passes.first_reading import FirstReading
+from .._passes.replicate_sums import replicate_teams, sum_replicates
+from .._passes.row_block import RowBlock, Source
+from .._passes.rowwise import row_values
+from .._passes.sums import Pass, Point
+from .equation import EquationSums, by_replicate
+from .newton import Search, Status, run_searches
 
 _MOST_PASSES = 100
 # One more step is taken from this relative gap to the totals, and squares it.
@@ -58,96 +59,71 @@ def ratio_rule(method: str, bounds: tuple[float, float] | None, start: float) ->
     return RatioRule("gaussian", "identity", start)
 
 
-class _Measured(NamedTuple):
-    """In the basis where Σ d c c' is the identity."""
+class _Search(Search[EquationSums]):
+    """For one set of weights, on a convex function whose slope is the gap to the totals.
 
-    totals: Array  # Σ d μ c
-    curvature: Array
-    deviance: float  # infinite where a mean is out of range
-
-
-class _Search:
-    """Newton's method for one set of weights, on a convex function whose slope is the gap."""
+    It works in the basis where Σ d c c' is the identity.
+    """
 
     def __init__(self, rule: RatioRule, targets: Array, effects: Array, scale: float) -> None:
+        super().__init__(np.zeros(len(targets)))
         self.rule, self.targets, self.effects, self.scale = rule, targets, effects, scale
-        self.at, self.step, self.gap = np.zeros((3, len(targets)))
-        self.goal: Array | None = None  # of Σ d μ c
-        self.objective = math.inf
         self.radius = math.inf if rule.link == "identity" else _FIRST_RADIUS
-        self.converged = self.stuck = False
 
-    @property
-    def trial(self) -> Array:
-        return self.at + self.step
-
-    def update(self, measured: _Measured) -> None:
-        """Take in the sums at the trial, and choose the next."""
-        if self.goal is None:  # a bounded F is 1 here, which gives the design weights' totals
+    def from_model(self, sums: EquationSums) -> EquationSums:
+        """That function at the trial, from the sums of the rule's GLM there."""
+        totals = -sums.score  # Σ d μ c
+        if self.here is None:  # a bounded F is 1 here, which gives the design weights' totals
             lowest, span = self.rule.lowest, self.rule.span
-            self.goal = self.targets / span - measured.totals * lowest / (1 - lowest)
-        gap, objective = self.goal - measured.totals, measured.deviance - 2 * self.goal @ self.trial
-        slopes = float(self.gap @ self.step), float(gap @ self.step)
-        slack = 1e-11 * abs(measured.deviance)
-        if not math.isfinite(objective) or not is_progress(
-            self.objective, slopes[0], objective, slopes[1], slack
-        ):
-            self.step = self.step / 2
-            self.radius = min(self.radius, max(self._reach(self.step), _FIRST_RADIUS))
-            return
-        self.at, self.gap, self.objective = self.trial, gap, objective
-        curvature = measured.curvature
+            self.goal = self.targets / span - totals * lowest / (1 - lowest)
+        self.slack = 1e-11 * abs(sums.objective)
+        objective = sums.objective - 2 * self.goal @ self.trial
+        return EquationSums(objective, self.goal - totals, sums.information)
+
+    def plan(self, trial: EquationSums) -> Array:
+        gap, curvature = trial.score, trial.information
         try:
             np.linalg.cholesky(curvature - 1e-14 * curvature.trace() * np.eye(len(gap)))
         except np.linalg.LinAlgError:  # some rows' ratios have run into a limit of F
-            self.step, self.stuck = 0 * gap, True
-            return
-        self.step = np.linalg.solve(curvature, gap)
-        self.converged = self.rule.span * np.linalg.norm(gap) <= _TOLERANCE * self.scale
-        if (reach := self._reach(self.step)) > self.radius:
-            self.step, self.radius = self.step * (self.radius / reach), 2 * self.radius
+            self.status = Status.STUCK
+            return 0 * gap
+        if self.rule.span * np.linalg.norm(gap) <= _TOLERANCE * self.scale:
+            self.status = Status.CONVERGED
+        step = np.linalg.solve(curvature, gap)
+        if (reach := self._reach(step)) > self.radius:
+            step, self.radius = step * (self.radius / reach), 2 * self.radius
+        return step
+
+    def shorten(self) -> None:
+        super().shorten()
+        self.radius = min(self.radius, max(self._reach(self.step), _FIRST_RADIUS))
 
     def _reach(self, step: Array) -> float:
         return float(np.abs(self.effects @ step).max())
 
 
-@dataclass(frozen=True)
-class _Solver:
-    source: Source
-    factor: Factorization
-    rule: RatioRule
+def _run(
+    source: Source, factor: Factorization, searches: list[_Search], replicates: Array | None
+) -> None:
+    """The searches of these replicates, or else that of the full sample."""
+    rule, basis = searches[0].rule, factor.shifted_basis
 
-    def measure(self, replicates: Array | None, moves: Array) -> list[_Measured]:
-        """For these replicates, each at its own row of `moves`, or else for the full sample."""
-        factor, basis = self.factor, self.factor.shifted_basis
+    def evaluate(running: Array, moves: Array) -> list[EquationSums]:
         multipliers = moves @ basis.T
-        point = Point(self.rule.family, self.rule.link, factor.origin.shift, multipliers[0])
-        task = Pass(point, Information.EXPECTED, preconditioner=factor.preconditioner)
+        point = Point(rule.family, rule.link, factor.origin.shift, multipliers[0])
+        task = Pass(point, preconditioner=factor.preconditioner)
+        every: list[Any]
         if replicates is None:
-            sums = self.source.reduce(task)
-            found = [(sums.score, sums.information, sums.deviance, sums.out_of_range)]
+            every = [source.reduce(task)]
         else:
-            every = sum_replicates(self.source, task, replicates, multipliers)
-            columns = (every.score, every.information, every.deviance, every.out_of_range)
-            found = list(zip(*columns, strict=True))
-        return [
-            _Measured(
-                -score @ basis,
-                factor.whiten(information.reshape(len(basis), -1)),
-                math.inf if out_of_range else deviance,
-            )
-            for score, information, deviance, out_of_range in found
-        ]
+            every = by_replicate(sum_replicates(source, task, replicates[running], multipliers))
+        whitened = (
+            EquationSums(sums.objective, sums.score @ basis, factor.whiten(sums.information))
+            for sums in every
+        )
+        return [searches[k].from_model(sums) for k, sums in zip(running, whitened, strict=True)]
 
-    def run(self, searches: list[_Search], replicates: Array | None) -> None:
-        for _ in range(_MOST_PASSES):
-            active = [k for k, each in enumerate(searches) if not (each.converged or each.stuck)]
-            if not active:
-                return
-            moves = np.array([searches[k].trial for k in active])
-            sums = self.measure(None if replicates is None else replicates[active], moves)
-            for k, measured in zip(active, sums, strict=True):
-                searches[k].update(measured)
+    run_searches(searches, evaluate, most_passes=_MOST_PASSES)
 
 
 def find_multipliers(
@@ -171,9 +147,11 @@ def find_multipliers(
     has_intercept = factor.intercept_position is not None
     scale = max(float(np.linalg.norm(whitened)), 0 if has_intercept else weight**0.5)
     searches = [_Search(rule, whitened, effects, scale) for _ in range(1 + replicate_count)]
-    solver = _Solver(source.map(rule.with_offset), factor, rule)
-    solver.run(searches[:1], None)
-    for team in replicate_teams(replicate_count, len(targets)) if searches[0].converged else ():
-        solver.run([searches[1 + r] for r in team], team)
-    moves = np.array([each.trial if each.converged else each.at for each in searches])
-    return moves @ factor.shifted_basis.T, np.array([each.converged for each in searches])
+    source = source.map(rule.with_offset)
+    _run(source, factor, searches[:1], None)
+    if searches[0].status is Status.CONVERGED:
+        for team in replicate_teams(replicate_count, len(targets)):
+            _run(source, factor, [searches[1 + r] for r in team], team)
+    converged = np.array([each.status is Status.CONVERGED for each in searches])
+    moves = np.array([each.result for each in searches])
+    return moves @ factor.shifted_basis.T, converged

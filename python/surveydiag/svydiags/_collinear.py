@@ -13,10 +13,9 @@ from .._api.fit import Fit
 from .._base import arrays
 from .._base.arrays import Array, by_position, check_weights, number_column
 from .._base.errors import SurveyError, warn
-from .._solver.block import RowBlock
+from .._glm.solution import Solution
+from .._passes.row_block import RowBlock
 from .._solver.collinearity import decompose
-from .._solver.families import is_linear
-from .._solver.solution import Solution
 from ._matrix import (
     NOT_THE_FITS,
     check_complete,
@@ -132,7 +131,7 @@ def _solution_of(sample: Sample, X: Any, w: Any) -> Solution:
 def _default_meat(sample: Sample, solution: Solution) -> Array:
     fitted, rank = sample.fitted, solution.factor.rank
     cosines = np.eye(rank) if solution is sample.solution else rotation(sample, solution)
-    if is_linear(fitted.model.family, fitted.model.link):
+    if fitted.model.row_model.is_linear:
         if cosines is None:
             raise SurveyError(NOT_THE_FITS)
         return cosines.T @ fitted.variances.meat("design") @ cosines
@@ -168,7 +167,7 @@ def _table(
         raise SurveyError(f"rnd must be a whole number of decimal places, not {rnd!r}.")
     if fuzz is not None and not (isinstance(fuzz, numbers.Real) and not np.isnan(float(fuzz))):
         raise SurveyError(f"fuzz must be a number, such as 0.05, not {fuzz!r}.")
-    parts = decompose(solution.factor, meat, bool(sc), intercept)
+    parts = decompose(solution.information, meat, bool(sc), intercept)
     values = np.column_stack([parts.indexes, parts.proportions])
     table = pd.DataFrame(
         values if rnd is None else values.round(int(float(rnd))),

@@ -24,7 +24,7 @@ _PLOT_SIZE = (7.0, 4.2)
 
 def _influence(sample: Sample, z: float = 3, *, cooks_d: bool = False) -> Influence:
     with gather_warnings(silent=True) as warnings:
-        influence = Influence(sample.fitted.variances, z)
+        influence = Influence(sample.fitted, z)
     # The fit's own cut-offs go unused here, and only one function gives Cook's D.
     for message in warnings:
         if "Cook's D" not in message or (cooks_d and "cut-offs" not in message):

@@ -11,11 +11,11 @@ from .._base.arrays import Array, RowNamer, check_weights, number_column, refuse
 from .._base.parts import InMemory
 from .._design.survey import simple_layout
 from .._formula.spec import INTERCEPT
+from .._glm.solution import Solution, adopt_model
 from .._model.matrices import read_matrix
+from .._passes.row_block import RowBlock
+from .._passes.rowwise import dense_rows, project
 from .._sampling.layout import Layout
-from .._solver.block import RowBlock
-from .._solver.rowwise import dense_rows, project
-from .._solver.solution import Solution, adopt_model, design_pass
 from ._sample import Sample
 
 NOT_THE_FITS = (
@@ -74,8 +74,7 @@ def solve(block: RowBlock, names: list[str], layout: Layout | None = None) -> So
     """The factor of a block whose response is its score residual, and precision its γ."""
     layout = layout or simple_layout(block.count)
     source = InMemory(replace(block, cell_count=layout.cell_count))
-    task = replace(design_pass(layout, "given"), cell_factors=None)
-    return adopt_model(source, layout, names, task)
+    return adopt_model(source, layout, names, "sandwich")
 
 
 def _orthonormal_rows(solution: Solution) -> Array:

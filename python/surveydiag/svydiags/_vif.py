@@ -11,9 +11,9 @@ from .._base.arrays import Array
 from .._base.errors import SurveyError, gather_warnings, warn
 from .._base.memory import available_memory
 from .._data.types import Column, Matrix
+from .._glm.variances import GlmVariances
+from .._passes.row_block import RowBlock
 from .._results.collinearity.inflation import vif_table
-from .._solver.block import RowBlock
-from .._solver.variances import Variances
 from ._matrix import NOT_THE_FITS, columns_used, rotation, solve, weights_used, with_intercept
 from ._sample import Grouping, Sample
 
@@ -119,8 +119,8 @@ def svyvif(
     matrix, names = with_intercept(matrix, names)
     block = RowBlock(len(matrix), [matrix], scores, weights, precision=gamma, cells=grouping.cell)
     solution = solve(block, names, grouping.layout)
-    meat = Variances(solution).meat("sandwich")
+    meat = GlmVariances(solution).meat("sandwich")
     return {
-        "Intercept adjusted": _under_rs_names(vif_table(solution, meat, True), ".m"),
-        "No intercept": _under_rs_names(vif_table(solution, meat, False), ""),
+        "Intercept adjusted": _under_rs_names(vif_table(solution.information, meat, True), ".m"),
+        "No intercept": _under_rs_names(vif_table(solution.information, meat, False), ""),
     }

@@ -13,7 +13,7 @@ import surveydiag as sd
 from helpers import random_survey, survey_design
 from stream_support import as_source, random_parts
 from surveydiag import reference
-from surveydiag._solver import vif_jackknife
+from surveydiag._glm import vif_jackknife
 from surveydiag._solver.student import critical_t
 from surveydiag.engine import diagnose
 

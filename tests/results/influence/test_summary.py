@@ -23,7 +23,7 @@ def test_extremes_and_histograms(threads, family):
     design = sd.Design(table, weights="weight", strata="stratum", psu="psu")
     fit = sd.glm("y ~ race + sex + age + hours", design, family=family)
     threads(3)
-    measures = measure_influence(record_of(fit, "").variances, 3)
+    measures = measure_influence(record_of(fit, ""), 3)
     found, values = measures.found, dict(measures.found.every.values)
     rest, pearson, moves = 1 - values["leverage"], values["pearson"], values["largest_dfbetas"]
     surprise = pearson / np.sqrt(rest) / measures.task.residual_unit

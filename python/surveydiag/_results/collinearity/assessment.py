@@ -10,12 +10,12 @@ import pandas as pd
 from scipy import special
 
 from ..._base.arrays import Array
+from ..._glm.vif_intervals import LogErrors, column_directions, log_errors
+from ..._glm.vif_jackknife import Directions
 from ..._solver.collinearity import Inflation, inflation
-from ..._solver.solution import Solution
-from ..._solver.vif_intervals import LogErrors, column_directions, log_errors
-from ..._solver.vif_jackknife import Directions
+from ..._solver.information import InformationMatrix
 from ..recoding.hierarchy import Hierarchy, joint_name
-from ..records import Fitted
+from ..records import FittedGlm
 from ..thresholds import ALPHA, MODERATE_VIF
 from .auxiliary import Regressions, TermDependency, term_dependencies, worst_combination
 from .inflation import labelled_vifs
@@ -50,10 +50,12 @@ def _by_variance(vectors: Array, meat: Array) -> Array:
     return vectors @ np.linalg.eigh(vectors.T @ meat @ vectors)[1]
 
 
-def _errors(fitted: Fitted, variance: str, parts: Inflation, extra: list[TermSpace]) -> LogErrors:
+def _errors(
+    fitted: FittedGlm, variance: str, parts: Inflation, extra: list[TermSpace]
+) -> LogErrors:
     """Those of the columns and then of the `extra` terms, from one pass over the rows."""
     meat, finite = fitted.variances.meat(variance), np.isfinite(parts.vif)
-    plain = column_directions(fitted.solution, finite, None)
+    plain = column_directions(fitted.information, finite, None)
     directions = Directions(
         np.hstack([plain.residual, *(_by_variance(orthonormal(t.dual)[0], meat) for t in extra)]),
         np.hstack([plain.centred, *(_by_variance(t.centred, meat) for t in extra)]),
@@ -63,7 +65,7 @@ def _errors(fitted: Fitted, variance: str, parts: Inflation, extra: list[TermSpa
     return log_errors(fitted.variances, variance, directions, wanted)
 
 
-def _p_value(fitted: Fitted, space: TermSpace, coefficients: Array) -> float:
+def _p_value(fitted: FittedGlm, space: TermSpace, coefficients: Array) -> float:
     """The Wald F of a term, where the variables that it is crossed with are at their means."""
     span, count, df = orthonormal(space.dual)[0], space.df, fitted.df
     covariance = span.T @ fitted.variances.covariance @ span
@@ -75,25 +77,25 @@ def _p_value(fitted: Fitted, space: TermSpace, coefficients: Array) -> float:
     return float(special.fdtrc(count, df - count + 1, chi2 * (df - count + 1) / (count * df)))
 
 
-def regressions_of(solution: Solution) -> Regressions:
-    factor, constant = solution.factor, solution.constant
+def regressions_of(information: InformationMatrix) -> Regressions:
+    factor, constant = information.factor, information.constant
     root, means, weight = np.zeros((factor.rank, len(factor.kept))), None, 1.0
-    root[:, factor.kept] = factor.root if constant is None else solution.centred_root
+    root[:, factor.kept] = factor.root if constant is None else information.centred_root
     if constant is not None:
-        ones, means = solution.ones, np.zeros(len(factor.kept))
+        ones, means = information.ones, np.zeros(len(factor.kept))
         weight = float(ones @ ones)
         means[factor.kept] = ones @ factor.root / weight
-    return Regressions(solution.names, root, means, weight, solution.sums.used)
+    return Regressions(information.names, root, means, weight, information.rows)
 
 
-def assess(fitted: Fitted, variance: str, hierarchy: Hierarchy) -> Assessment:
-    solution, meat = fitted.solution, fitted.variances.meat(variance)
+def assess(fitted: FittedGlm, variance: str, hierarchy: Hierarchy) -> Assessment:
+    information, meat = fitted.information, fitted.variances.meat(variance)
     wholes, contained = hierarchy.wholes
     columns = {name: [k for t in members for k in t.columns] for name, members in wholes.items()}
-    spaces = term_spaces(solution, columns, contained)
+    spaces = term_spaces(information, columns, contained)
     logs = log_gvifs(spaces, meat, fitted.variances.df_of(variance))
     vif, classical = np.exp(logs.gvif / logs.df), np.exp(logs.classical / logs.df)
-    parts = inflation(solution, meat, None)
+    parts = inflation(information, meat, None)
 
     # A term of one column that has no part in another is in the table of columns already.
     largest = np.where(np.isfinite(classical), np.fmax(vif, classical), 0)
@@ -112,7 +114,9 @@ def assess(fitted: Fitted, variance: str, hierarchy: Hierarchy) -> Assessment:
 
     limits = of_terms.limits(vif, classical, ALPHA)
     adjusted = of_terms.limits(vif, classical, ALPHA / max(np.isfinite(parts.vif).sum(), 1))
-    coefficients = solution.factor.shifted_root @ solution.point.coefficients[solution.factor.kept]
+    coefficients = (
+        information.factor.shifted_root @ fitted.estimates.shifted[information.factor.kept]
+    )
     p, raised = np.full(len(names), np.nan), np.flatnonzero(largest > MODERATE_VIF)
     p[raised] = [_p_value(fitted, spaces[names[at]], coefficients) for at in raised]
     terms = {
@@ -129,11 +133,11 @@ def assess(fitted: Fitted, variance: str, hierarchy: Hierarchy) -> Assessment:
         ],
         "p": p,
     }
-    found = term_dependencies(regressions_of(solution), spaces, contained, MODERATE_VIF)
+    found = term_dependencies(regressions_of(information), spaces, contained, MODERATE_VIF)
     return Assessment(
-        labelled_vifs(solution, parts, of_columns.limits(parts.vif, parts.classical_vif, ALPHA)),
+        labelled_vifs(information, parts, of_columns.limits(parts.vif, parts.classical_vif, ALPHA)),
         pd.DataFrame(terms, names),
-        {name: tuple(solution.names[k] for k in own) for name, own in columns.items()},
+        {name: tuple(information.names[k] for k in own) for name, own in columns.items()},
         {name: joint_name(fitted.labels(t.name) for t in own) for name, own in wholes.items()},
         list(itertools.islice(found, MOST_DEPENDENCIES + 1)),
     )

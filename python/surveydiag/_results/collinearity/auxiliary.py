@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.errors import printable
+from ..._passes.factor import Factorization
 from ..._solver.collinearity import Decomposition
-from ..._solver.factor import Factorization
 from .terms import TermSpace, orthonormal
 
 # A column takes part if leaving it out would raise the residual sum of squares by this share,

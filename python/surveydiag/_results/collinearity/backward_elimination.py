@@ -14,14 +14,16 @@ from ..._base.errors import SurveyError, gather_warnings, listing, suggestion, w
 from ..._document import numerals as nm
 from ..._formula.spec import Spec
 from ..._solver.collinearity import condition_number
-from ..coefficients import standard_errors
+from ..fitting import make_and_fit
 from ..inference.nested import compare
 from ..inference.wald import WaldTest
+from ..pooling.fit_set import FitSet, in_each, merged_warnings
 from ..recoding.hierarchy import Hierarchy
-from ..records import Fitted, make_and_fit
+from ..records import FittedGlm
+from ..summary import r_squared_of
 from .auxiliary import TIE, last_largest
 from .elimination_result import Elimination, cost_in_words, fit_suffers
-from .terms import gvif_table
+from .pooled import gvif_of, mean_information
 
 _STEP_TYPES = {"term": object, "gvif": float, "df": int, "vif": float, "condition_number": float}
 
@@ -64,40 +66,52 @@ def _protected(hierarchy: Hierarchy, kept: set[str]) -> dict[str, str]:
     return reasons | dict.fromkeys(kept, "keep names it")
 
 
-def _joint_test(full: Fitted, reduced: Fitted) -> WaldTest | None:
-    if reduced.solution.factor.rank >= full.solution.factor.rank:
+def _without(fits: FitSet[FittedGlm], term: str) -> FitSet[FittedGlm]:
+    def refit(fitted: FittedGlm) -> FittedGlm:
+        fitted.solution.check_rows()
+        return make_and_fit(partial(fitted.model.without, [term]), fitted.labels.described)
+
+    by_label = in_each(fits.by_label, refit)
+    warnings = merged_warnings({label: each.warnings for label, each in by_label.items()})
+    return FitSet(by_label, tuple(warnings), fits.numbering)
+
+
+def _joint_test(full: FitSet[FittedGlm], reduced: FitSet[FittedGlm]) -> WaldTest | None:
+    if reduced.first.information.factor.rank >= full.first.information.factor.rank:
         return None
     with gather_warnings(silent=True):  # they stay in the test's notes
         return compare(full, reduced)
 
 
-def _changes(full: Fitted, reduced: Fitted) -> pd.DataFrame:
-    before, after = (each.by_column(each.solution.coefficients) for each in (full, reduced))
+def _changes(full: FitSet[FittedGlm], reduced: FitSet[FittedGlm]) -> pd.DataFrame:
+    before, after = (
+        pd.Series(each.estimates.values, each.estimates.index) for each in (full, reduced)
+    )
     table = pd.DataFrame({"before": before}).assign(after=after).dropna()
-    intercept = [full.names[t.columns[0]] for t in full.model.spec.terms if not t.factors]
+    intercept = [t.name for t in full.first.spec.terms if not t.factors]
     table = table.drop(intercept, errors="ignore")
-    errors = standard_errors(full)
+    errors = pd.Series(full.estimates.errors, full.estimates.index)
     table["shift"] = (table["after"] - table["before"]) / errors.where(errors > 0)
     table["sign_changed"] = table["before"] * table["after"] < 0
     return table.sort_values(["sign_changed", "shift"], ascending=False, key=abs, kind="stable")
 
 
 def eliminate(
-    fitted: Fitted, cutoff: float, keep: Iterable[str] | str, variance: str
-) -> Elimination[Fitted]:
+    fits: FitSet[FittedGlm], cutoff: float, keep: Iterable[str] | str, variance: str
+) -> Elimination[FitSet[FittedGlm]]:
     if not (is_number(cutoff) and cutoff >= 1):
         raise SurveyError(
             f"cutoff must be a number, 1 (no inflation) or more, such as 10, not {cutoff!r}."
         )
     names = [] if keep is None else keep if np.iterable(keep) else [keep]
-    names = [names] if isinstance(names, str) else names
-    kept = {term for name in names for term in _terms_named(fitted.model.spec, name)}
+    names = fits.numbering.in_request([names] if isinstance(names, str) else names)
+    kept = {term for name in names for term in _terms_named(fits.first.spec, name)}
     steps: list[tuple[str, float, int, float, float]] = []
-    full = fitted
+    full = fits
     with gather_warnings(silent=True) as warnings:
         while True:
-            hierarchy = Hierarchy(fitted)
-            table = gvif_table(fitted, variance, hierarchy)
+            hierarchy = Hierarchy(fits.first)
+            table = gvif_of(fits, variance, hierarchy)
             scores, protected = table["se_inflation"] ** 2, _protected(hierarchy, kept)
             high = scores[scores > cutoff * (1 + TIE)]
             free = high[~high.index.isin(list(protected))]
@@ -105,9 +119,8 @@ def eliminate(
                 break
             term = free.index[last_largest(free.to_numpy())]
             warnings.clear()  # they concern a model that is being left behind
-            fitted.solution.check_rows()
-            fitted = make_and_fit(partial(fitted.model.without, [term]))
-            number = condition_number(fitted.solution.factor.root)
+            fits = _without(fits, term)
+            number = condition_number(mean_information(fits)[0].factor.root)
             steps.append((term, table.at[term, "gvif"], table.at[term, "df"], scores[term], number))
     for message in warnings:
         warn(f"{'In the reduced model: ' * bool(steps)}{message}")
@@ -118,17 +131,18 @@ def eliminate(
     order = pd.RangeIndex(1, len(steps) + 1, name="step")
     frame = pd.DataFrame(steps, order, list(_STEP_TYPES)).astype(_STEP_TYPES)
     result = Elimination(
-        fitted,
+        fits,
         [step[0] for step in steps],
         frame,
         held,
         float(cutoff),
         variance,
-        _joint_test(full, fitted),
-        full.solution.r_squared,
-        fitted.solution.r_squared,
-        _changes(full, fitted),
-        full.labels,
+        _joint_test(full, fits),
+        r_squared_of(full),
+        r_squared_of(fits),
+        _changes(full, fits),
+        full.first.labels,
+        fits.first.formula,
     )
     if fit_suffers(result):
         warn(

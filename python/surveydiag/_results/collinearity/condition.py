@@ -13,8 +13,9 @@ from ..._base.arrays import Array
 from ..._document import numerals as nm
 from ..._document.blocks import Block, Facts, Figure, Note, Section, table_of
 from ..._document.document import Shown
-from ..._solver.collinearity import condition_number, decompose, weights_only_root
-from ..._solver.solution import Solution
+from ..._passes.factor import Factorization
+from ..._solver.collinearity import condition_number, decompose
+from ..._solver.information import InformationMatrix
 from ..labels import DisplayLabels
 from ..thresholds import HIGH_PROPORTION, MODERATE_INDEX, STRONG_INDEX, check_threshold
 from . import plots
@@ -86,23 +87,26 @@ class Condition(Shown):
 
     def __init__(
         self,
-        solution: Solution,
+        information: InformationMatrix,
+        weights_only: Factorization | None,
         meat: Array,
         variance: str,
         labels: DisplayLabels,
         scale: bool = True,
         intercept: bool = True,
     ) -> None:
+        """`weights_only` factors the columns without the fitted weights, if they are known."""
         self.variance, self.labels, self._scale = variance, labels, scale
-        parts = decompose(solution.factor, meat, scale, intercept)
-        names = pd.Index([solution.names[k] for k in parts.columns])
+        parts = decompose(information, meat, scale, intercept)
+        names = pd.Index([information.names[k] for k in parts.columns])
         self.indexes = pd.Series(parts.indexes, name="condition_index")
         self.singular_values = pd.Series(parts.singular_values, name="singular_value")
         self.loadings = pd.DataFrame(parts.loadings, columns=names)
         self.proportions = pd.DataFrame(parts.proportions, columns=names)
         # Only p × p matrices are kept, so that a saved result holds no rows.
-        self._weights_only_root = weights_only_root(solution, intercept)
-        self._by_index = IndexRegressions(solution.factor, parts, list(names), solution.sums.used)
+        self._weights_only, self._columns = weights_only, parts.columns
+        self._is_reweighted = weights_only is not information.factor
+        self._by_index = IndexRegressions(information.factor, parts, list(names), information.rows)
 
     @property
     def number(self) -> float:
@@ -111,10 +115,11 @@ class Condition(Shown):
 
     @cached_property
     def ml_ratio(self) -> float:
-        """The condition number over that under the survey weights alone."""
-        if self._weights_only_root is None:
-            return 1.0
-        return self.number / condition_number(self._weights_only_root, self._scale)
+        """The condition number over that under the survey weights alone; NaN from scores."""
+        if (factor := self._weights_only) is None or not self._is_reweighted:
+            return 1.0 if factor else np.nan
+        root = factor.root[:, np.cumsum(factor.kept)[self._columns] - 1]
+        return self.number / condition_number(root, self._scale)
 
     def degraded(self, index: float = 30, proportion: float = 0.5) -> list[str]:
         """The coefficients whose variance lies mostly at the high indexes.
@@ -216,7 +221,7 @@ def condition_section(condition: Condition) -> Section:
     shares = condition.proportions.loc[shown.index].T
     columns = {key: (nm.rounded(index), nm.proportion) for key, index in shown.items()}
     facts = {"Condition number": nm.rounded(condition.number)}
-    if condition.ml_ratio != 1:
+    if condition.ml_ratio != 1 and not np.isnan(condition.ml_ratio):
         meaning = "the factor by which the fitted weights change the condition number"
         facts["ML ratio"] = f"{nm.ratio(condition.ml_ratio)} ({meaning})"
     note = (

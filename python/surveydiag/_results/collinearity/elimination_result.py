@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,11 @@ from ..._document.blocks import Block, Lead, Note, Section, estimate_columns, re
 from ..._document.document import Shown
 from ..inference.wald import WaldTest
 from ..labels import DisplayLabels
-from ..records import Fitted
+from ..pooling.fit_set import FitSet
+from ..records import FittedGlm
 from ..summary import coefficient_section
 from ..thresholds import ALPHA
-from .inflation import vif_table
+from .pooled import vif_of
 from .sections import vif_records
 
 # Below this p-value, the dropped terms held something that the others do not.
@@ -25,13 +26,8 @@ _CLEAR_LOSS = 0.01
 _MOST_CHANGES = 8
 
 
-class _HasFormula(Protocol):
-    @property
-    def formula(self) -> str: ...
-
-
 # The record of a fit within the package, and the Fit that wraps it for callers.
-Reduced = TypeVar("Reduced", bound=_HasFormula)
+Reduced = TypeVar("Reduced")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +36,7 @@ class Elimination(Shown, Generic[Reduced]):
 
     Attributes
     ----------
-    fit : Fit
+    fit : Fit or PooledFit
         The reduced model.
     dropped : list of str
         The terms dropped, in order.
@@ -61,6 +57,8 @@ class Elimination(Shown, Generic[Reduced]):
         the full model, and ``sign_changed``. Changes of sign come first, then the largest shifts.
     labels : callable
         Gives a column's or a term's short label.
+    formula : str
+        That of the reduced model.
     """
 
     fit: Reduced
@@ -74,6 +72,7 @@ class Elimination(Shown, Generic[Reduced]):
     rsquared_after: float = np.nan
     changes: pd.DataFrame = field(default_factory=pd.DataFrame)
     labels: DisplayLabels = field(default_factory=DisplayLabels)
+    formula: str = ""
 
     def _section(self) -> Section:
         return steps_section(self)
@@ -134,7 +133,7 @@ def steps_section(result: Elimination[Reduced]) -> Section:
     blocks += [Note(f"{result.labels(term)} stays: {why}.") for term, why in result.held.items()]
     data = {
         "cutoff": result.cutoff,
-        "formula": result.fit.formula,
+        "formula": result.formula,
         "dropped": list(result.dropped),
         "held": dict(result.held),
         "steps": result.steps.to_dict("records"),
@@ -143,20 +142,20 @@ def steps_section(result: Elimination[Reduced]) -> Section:
         "rsquared_after": result.rsquared_after,
         "changes": records(result.changes),
     }
-    blocks.append(Note(f"Final model: {result.fit.formula}"))
+    blocks.append(Note(f"Final model: {result.formula}"))
     return Section("Backward elimination", blocks, {"elimination": data})
 
 
-def elimination_section(result: Elimination[Fitted]) -> Section:
+def elimination_section(result: Elimination[FitSet[FittedGlm]]) -> Section:
     """For the report, which also shows the final model."""
     section, reduced = steps_section(result), result.fit
-    vif = vif_table(reduced.solution, reduced.variances.meat(result.variance), None)
-    coefficients = coefficient_section(reduced, ALPHA).data["coefficients"]
+    vif = vif_of(reduced, result.variance)
+    coefficients = coefficient_section(reduced, ALPHA, None).data["coefficients"]
     section.data["elimination"] |= {"coefficients": coefficients, "vif": vif_records(vif)}
     if result.dropped:
         frame = pd.DataFrame(coefficients).T.join(vif["vif"])
         columns = estimate_columns("estimate", "se", "p") | {"vif": ("VIF", nm.ratio)}
         note = "It is fitted to the same rows. Its p-values take no account of the selection."
-        table = table_of(frame, columns, "final model", labels=reduced.labels)
+        table = table_of(frame, columns, "final model", labels=reduced.first.labels)
         section.blocks.extend([table, Note(note)])
     return section

@@ -12,12 +12,11 @@ from scipy import sparse
 from ..._base.arrays import Array, numbers
 from ..._base.errors import SurveyError
 from ..._data.table import Table, check_index, per_row
-from ..._solver.block import RowBlock
-from ..._solver.families import is_linear
-from ..._solver.rowwise import project
-from ..._solver.solution import Solution
-from ..._solver.sums import Pass
-from ..records import Fitted
+from ..._glm.solution import Solution
+from ..._passes.row_block import RowBlock
+from ..._passes.rowwise import project
+from ..._passes.sums import Pass
+from ..records import Fitted, FittedGlm, require_glm
 
 
 def _check_labels(error_cov: Any, table: Table | None, used: Array) -> None:
@@ -95,10 +94,9 @@ def _pair_weights(
     return within[rows] * within[columns] / layout.joint_probs[psu[rows], psu[columns]]
 
 
-def _known_covariance_meat(
-    solution: Solution, table: Table | None, error_cov: Any, variance: str
-) -> Array:
-    if not is_linear(solution.point.family, solution.point.link):
+def _known_covariance_meat(fitted: FittedGlm, error_cov: Any, variance: str) -> Array:
+    solution, table = fitted.solution, fitted.model.survey.table
+    if not fitted.model.row_model.is_linear:
         raise SurveyError("error_cov is for linear models: the gaussian family's identity link.")
     if variance not in ("design", "population"):
         raise SurveyError(
@@ -138,4 +136,4 @@ def _known_covariance_meat(
 def chosen_meat(fitted: Fitted, variance: str, error_cov: Any) -> Array:
     if error_cov is None:
         return fitted.variances.meat(variance)
-    return _known_covariance_meat(fitted.solution, fitted.model.survey.table, error_cov, variance)
+    return _known_covariance_meat(require_glm(fitted, "error_cov"), error_cov, variance)

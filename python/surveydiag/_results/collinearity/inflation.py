@@ -1,35 +1,54 @@
-"""Variance inflation as labelled tables, with a row for each column."""
+"""Variance inflation as labelled tables, with a row for each parameter but the intercepts."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._base.arrays import Array
+from ..._base.errors import SurveyError
+from ..._glm.vif_intervals import Limits, column_limits
 from ..._solver.collinearity import Inflation, inflation
-from ..._solver.solution import Solution
-from ..._solver.vif_intervals import Limits, column_limits
-from ..records import Fitted
+from ..._solver.information import InformationMatrix
+from ..estimates import parameter_index
+from ..records import Fitted, require_glm
+from .error_cov import chosen_meat
 
 
-def _by_predictor(solution: Solution, columns: dict[str, Array]) -> pd.DataFrame:
-    rows = [k for k in range(len(solution.names)) if k != solution.factor.intercept]
-    values = np.column_stack(list(columns.values()))[rows]
-    return pd.DataFrame(values, [solution.names[k] for k in rows], list(columns))
-
-
-def labelled_vifs(solution: Solution, parts: Inflation, limits: Limits | None) -> pd.DataFrame:
-    columns = parts._asdict() | {"r2": 1 - 1 / parts.classical_vif}
-    return _by_predictor(solution, columns | (limits._asdict() if limits else {}))
-
-
-def vif_table(solution: Solution, meat: Array, intercept_adjusted: bool | None) -> pd.DataFrame:
-    return labelled_vifs(solution, inflation(solution, meat, intercept_adjusted), None)
-
-
-def vif_intervals(
-    fitted: Fitted, variance: str, intercept_adjusted: bool | None, alpha: float
+def labelled_vifs(
+    information: InformationMatrix, parts: Inflation, limits: Limits | None
 ) -> pd.DataFrame:
-    parts = inflation(fitted.solution, fitted.variances.meat(variance), intercept_adjusted)
-    limits = column_limits(fitted.variances, variance, parts, intercept_adjusted, alpha)
-    return labelled_vifs(fitted.solution, parts, limits)
+    columns = parts._asdict() | {"r2": 1 - 1 / parts.classical_vif}
+    columns |= limits._asdict() if limits else {}
+    rows = np.delete(np.arange(len(information.parameters)), information.intercepts)
+    values = np.column_stack(list(columns.values()))[rows]
+    return pd.DataFrame(values, parameter_index(information.parameters)[rows], list(columns))
+
+
+def vif_table(
+    information: InformationMatrix, meat: Array, intercept_adjusted: bool | None
+) -> pd.DataFrame:
+    return labelled_vifs(information, inflation(information, meat, intercept_adjusted), None)
+
+
+def vifs_of_fit(
+    fitted: Fitted,
+    variance: str,
+    intercept_adjusted: bool | None,
+    error_cov: Any,
+    alpha: float | None,
+) -> pd.DataFrame:
+    """With `alpha`, their intervals too."""
+    if alpha is not None and error_cov is not None:
+        raise SurveyError(
+            "alpha gives intervals for VIFs whose variance is estimated from the design, and "
+            "error_cov replaces that estimate. Leave out one of the two."
+        )
+    meat, limits = chosen_meat(fitted, variance, error_cov), None
+    parts = inflation(fitted.information, meat, intercept_adjusted)
+    if alpha is not None:
+        variances = require_glm(fitted, "An interval for a VIF (alpha)").variances
+        limits = column_limits(variances, variance, parts, intercept_adjusted, alpha)
+    return labelled_vifs(fitted.information, parts, limits)

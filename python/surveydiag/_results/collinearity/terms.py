@@ -12,9 +12,8 @@ import pandas as pd
 
 from ..._base.arrays import Array
 from ..._base.errors import listing, warn
-from ..._solver.collinearity import comparison_root
-from ..._solver.solution import Solution
-from ..._solver.variances import NEGLIGIBLE_VARIANCE
+from ..._solver.information import InformationMatrix
+from ..._variance.design_variance import NEGLIGIBLE_VARIANCE
 from ..recoding.hierarchy import Hierarchy
 from ..records import Fitted
 
@@ -51,25 +50,27 @@ def orthonormal(vectors: Array) -> tuple[Array, Array]:
 
 
 def _in_exact_dependencies(
-    solution: Solution, columns: Mapping[str, Sequence[int]], contained: Mapping[str, list[str]]
+    information: InformationMatrix,
+    columns: Mapping[str, Sequence[int]],
+    contained: Mapping[str, list[str]],
 ) -> set[str]:
     """One within a term and what it contains, such as an empty cell, only lowers its df."""
     term_of = {k: name for name, own in columns.items() for k in own}
     exact = set()
     for aliased, vector in zip(
-        np.flatnonzero(~solution.factor.kept).tolist(), solution.null_vectors.T, strict=True
+        np.flatnonzero(~information.factor.kept).tolist(), information.null_vectors.T, strict=True
     ):
         owner = term_of.get(aliased, "")
         involved = {term_of[k] for k in np.flatnonzero(vector).tolist() if k in term_of}
         if not involved <= {owner, *contained.get(owner, ())}:
             exact |= involved
-    return exact | {name for name, own in columns.items() if not solution.factor.kept[own].any()}
+    return exact | {name for name, own in columns.items() if not information.factor.kept[own].any()}
 
 
-def _free_columns(solution: Solution, columns: Array) -> tuple[Array, Array]:
+def _free_columns(information: InformationMatrix, columns: Array) -> tuple[Array, Array]:
     """The columns that have coefficients of their own, and those coefficients' vectors."""
-    kept, constant = columns[solution.factor.kept[columns]], solution.constant
-    basis = solution.factor.basis[kept]
+    kept, constant = columns[information.factor.kept[columns]], information.constant
+    basis = information.factor.basis[kept]
     if constant is None or not (whole := constant[kept]).any():
         return kept, basis.T
     if np.count_nonzero(whole) < np.count_nonzero(constant):
@@ -81,15 +82,17 @@ def _free_columns(solution: Solution, columns: Array) -> tuple[Array, Array]:
 
 
 def term_spaces(
-    solution: Solution, columns: Mapping[str, Sequence[int]], contained: Mapping[str, list[str]]
+    information: InformationMatrix,
+    columns: Mapping[str, Sequence[int]],
+    contained: Mapping[str, list[str]],
 ) -> dict[str, TermSpace]:
     """With nothing `contained`, these give the plain GVIFs."""
-    root = np.asfortranarray(comparison_root(solution, None))
-    position = np.cumsum(solution.factor.kept) - 1
-    exact = _in_exact_dependencies(solution, columns, contained)
+    root = np.asfortranarray(information.comparison_root(None))
+    position = np.cumsum(information.factor.kept) - 1
+    exact = _in_exact_dependencies(information, columns, contained)
     spaces: dict[str, TermSpace] = {}
     for name in sorted(columns, key=lambda name: len(contained.get(name, ()))):
-        free, basis = _free_columns(solution, np.array(columns[name]))
+        free, basis = _free_columns(information, np.array(columns[name]))
         own = root[:, position[free]]
         lower = [spaces[other] for other in contained.get(name, ())]
         if lower and (widths := [len(each.columns) for each in lower]) and sum(widths):
@@ -137,8 +140,12 @@ def log_gvifs(spaces: Mapping[str, TermSpace], meat: Array, most_columns: float)
 def gvif_table(fitted: Fitted, variance: str, hierarchy: Hierarchy | None = None) -> pd.DataFrame:
     """With the model's `hierarchy`, the essential GVIFs."""
     meat, most_columns = fitted.variances.meat(variance), fitted.variances.df_of(variance)
-    columns = {t.name: list(t.columns) for t in fitted.model.spec.terms if t.factors and t.columns}
-    spaces = term_spaces(fitted.solution, columns, hierarchy.contained if hierarchy else {})
+    columns: dict[str, list[int]] = {
+        t.name: [] for t in fitted.spec.terms if t.factors and t.columns
+    }
+    for k, parameter in enumerate(fitted.information.parameters):  # of every equation
+        columns.get(parameter.term, []).append(k)
+    spaces = term_spaces(fitted.information, columns, hierarchy.contained if hierarchy else {})
     logs = log_gvifs(spaces, meat, most_columns)
     undefined = list(itertools.compress(spaces, np.isnan(logs.gvif) & ~np.isnan(logs.classical)))
     if undefined and np.isfinite(meat).all() and meat.any():

@@ -9,16 +9,22 @@ from functools import partial
 import numpy as np
 
 from ..._base.parts import Parts
-from ..._solver.rowwise import row_values
-from ..._solver.sums import Point
+from ..._passes.rowwise import row_values
+from ..._passes.sums import Point
 from ..inference.axes import Predictors
-from ..records import Fitted
+from ..pooling.fit_set import FitSet
+from ..records import FittedGlm
 from ..variables import Spread, WithVariables, spreads_of, with_variables
 
 
-def numeric_predictors(fitted: Fitted) -> list[Hashable]:
+def fit_to_check(fits: FitSet[FittedGlm], what: str) -> FittedGlm:
+    reason = "the powers and bins that check a model's form differ between imputations"
+    return fits.only(what, reason)
+
+
+def numeric_predictors(fitted: FittedGlm) -> list[Hashable]:
     """Each numeric variable once, as it enters the model: x, or else log(x), or a spline's x."""
-    predictors = Predictors(fitted.model.spec)
+    predictors = Predictors(fitted.spec)
     chosen: dict[Hashable, Hashable] = {}
     for name, factor in predictors.factors.items():
         if factor.levels is not None or not factor.variables:
@@ -35,7 +41,7 @@ def numeric_predictors(fitted: Fitted) -> list[Hashable]:
 def _with_fit(point: Point, which: str, part: WithVariables) -> WithVariables:
     block, columns = part
     if which == "linear":  # the offset is no part of the form that is checked
-        point = replace(point, family="gaussian", link="identity")
+        point = Point.linear(point.shift, point.coefficients)
     values = row_values(point, block, which)[0][which]
     if which == "linear" and block.offset is not None:
         values -= block.offset
@@ -43,7 +49,7 @@ def _with_fit(point: Point, which: str, part: WithVariables) -> WithVariables:
 
 
 def fit_and_predictors(
-    fitted: Fitted, names: list[Hashable], which: str
+    fitted: FittedGlm, names: list[Hashable], which: str
 ) -> tuple[Parts[WithVariables], list[Spread]]:
     """The fit ("linear" or "mean") and then each predictor, with their spreads."""
     if fitted.solution.source.in_memory:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -13,11 +13,12 @@ import pandas as pd
 
 from ..._base.arrays import Array
 from ..._base.errors import SurveyError
-from ..._solver.block import RowBlock
-from ..._solver.families import FAMILIES
+from ..._glm.families import RowModel
+from ..._passes.row_block import RowBlock
+from ..._variance.row_scores import RowScores
 from ..inference.axes import Predictors, as_list
 from ..inference.combinations import interval_table
-from ..records import Fitted
+from ..records import FittedGlm
 from ..variables import Spread, WithVariables
 from .predictors import fit_and_predictors, is_curvable, numeric_predictors
 
@@ -49,7 +50,7 @@ def _slots_of(values: Array, spread: Spread, used: Array) -> Array:
     return place.astype(np.intp)
 
 
-def _slotted(family: str, spreads: dict[int, Spread], part: WithVariables) -> _Slotted:
+def _slotted(row_model: RowModel, spreads: dict[int, Spread], part: WithVariables) -> _Slotted:
     block, columns = part
     used = ~np.isnan(columns[0])
     weights = np.where(used, 1.0 if block.weights is None else block.weights, 0)
@@ -57,7 +58,7 @@ def _slotted(family: str, spreads: dict[int, Spread], part: WithVariables) -> _S
     with np.errstate(invalid="ignore"):
         slots = [_slots_of(columns[k], spread, used) for k, spread in spreads.items()]
     mean = np.where(used, columns[0], 0)
-    variance = (FAMILIES[family].exact_variance or np.zeros_like)(mean)
+    variance = row_model.known_variance(mean)
     return _Slotted(
         block, weights, residuals, weights**2 * variance, [columns[k] for k in spreads], slots
     )
@@ -94,12 +95,11 @@ def _deviations(binnings: list[Array], means: list[Array], part: _Slotted) -> Ro
     for bin_of, mean, slots in zip(binnings, means, part.slots, strict=True):
         deviations = part.residuals - mean[bin_of].take(slots)
         terms.append(([deviations], [(bin_of.take(slots), len(mean))], np.eye(len(mean))))
-    ones = np.broadcast_to(1.0, part.block.count)
-    return replace(part.block, terms=terms, response=ones, offset=None, precision=None)
+    return part.block.with_scores(terms)
 
 
-def _chosen(fitted: Fitted, variables: Any) -> list[Hashable]:
-    predictors, names = Predictors(fitted.model.spec), list(dict.fromkeys(as_list(variables)))
+def _chosen(fitted: FittedGlm, variables: Any) -> list[Hashable]:
+    predictors, names = Predictors(fitted.spec), list(dict.fromkeys(as_list(variables)))
     for name in names:
         predictors.check_known(name, "variables")
         own = predictors.using(name) or predictors.named(name)
@@ -111,7 +111,7 @@ def _chosen(fitted: Fitted, variables: Any) -> list[Hashable]:
     return [name if name in predictors.variables else predictors.named(name)[0] for name in names]
 
 
-def binned_residuals(fitted: Fitted, variables: Any = None, bins: Any = None) -> pd.DataFrame:
+def binned_residuals(fitted: FittedGlm, variables: Any = None, bins: Any = None) -> pd.DataFrame:
     bins = int(np.clip(fitted.nobs // 40, 5, 20)) if bins is None else bins
     if not isinstance(bins, numbers.Integral) or not 2 <= int(bins) <= _MOST_BINS:
         raise SurveyError(f"bins must be a whole number from 2 to {_MOST_BINS}, not {bins!r}.")
@@ -122,7 +122,9 @@ def binned_residuals(fitted: Fitted, variables: Any = None, bins: Any = None) ->
     tables = {}
     for first in range(0, len(wanted), _VARIABLES_AT_ONCE):
         group = wanted[first : first + _VARIABLES_AT_ONCE]
-        slotted = parts.map(partial(_slotted, fitted.model.family, {k: spreads[k] for k in group}))
+        slotted = parts.map(
+            partial(_slotted, fitted.model.row_model, {k: spreads[k] for k in group})
+        )
         by_slot = slotted.reduce(_slot_sums)
         binnings = [_bin_of_slots(own[0], int(bins)) for own in by_slot]
         by_bin = [
@@ -131,10 +133,8 @@ def binned_residuals(fitted: Fitted, variables: Any = None, bins: Any = None) ->
         ]
         means = [own[3] / own[1] for own in by_bin]
         ends = np.cumsum([len(mean) for mean in means])
-        source = slotted.map(partial(_deviations, binnings, means))
-        variances = np.split(
-            fitted.variances.of_totals(source, int(ends[-1])).diagonal(), ends[:-1]
-        )
+        scores = RowScores.given(slotted.map(partial(_deviations, binnings, means)), int(ends[-1]))
+        variances = np.split(fitted.variances.design.of_totals(scores).diagonal(), ends[:-1])
         for k, own, variance in zip(group, by_bin, variances, strict=True):
             rows, weight, value, total, noise = own
             # A bin that expects few events often has none, and would then seem to be certain.

@@ -17,14 +17,17 @@ from ..._base.progress import progress
 from ..._document import numerals as nm
 from ..._document.blocks import Note, Section, records, table_of
 from ..._document.document import Shown
-from ..._solver.added_columns import regress_on_model
-from ..._solver.block import RowBlock, Source
-from ..._solver.rowwise import row_values
-from ..._solver.sums import Point, column_totals
+from ..._glm.added_columns import regress_on_model
+from ..._passes.row_block import RowBlock, Source
+from ..._passes.rowwise import row_values
+from ..._passes.sums import Point, column_totals
+from ..._solver.parameters import Parameter
+from ..._variance.row_scores import RowScores
+from ..fitting import solve_glm
 from ..inference.combinations import t_tests
 from ..inference.contrasts import adjusted_p
 from ..labels import DisplayLabels
-from ..records import Fitted, make_and_fit
+from ..records import FittedGlm
 from ..variables import Spread, WithVariables
 from .predictors import fit_and_predictors, is_curvable, numeric_predictors
 
@@ -100,32 +103,31 @@ def _score_rows(point: Point, residual: Point, block: RowBlock) -> RowBlock:
     return replace(block, terms=[column[:, None]], response=score, offset=None, precision=None)
 
 
-def _score_t(fitted: Fitted, source: Source, explained: Array) -> float:
+def _score_t(fitted: FittedGlm, source: Source, explained: Array) -> float:
     """The added column's t with the fitted model's residuals, which no one row can make large."""
-    point, slopes = fitted.solution.point, fitted.solution.factor.shifted_basis @ explained
-    residual = Point("gaussian", "identity", np.append(point.shift, 0), np.append(-slopes, 1))
+    point, slopes = fitted.solution.point, fitted.information.factor.shifted_basis @ explained
+    residual = Point.linear(np.append(point.shift, 0), np.append(-slopes, 1))
     scores = source.map(partial(_score_rows, point, residual))
     total = scores.reduce(partial(column_totals, 1))[0]
-    variance = fitted.variances.of_totals(scores, 1)[0, 0]
+    variance = fitted.variances.design.of_totals(RowScores.given(scores, 1))[0, 0]
     return total / variance**0.5 if variance > 0 else np.nan
 
 
-def _wald_t(fitted: Fitted, source: Source) -> float:
-    spec = replace(fitted.model.spec, names=[*fitted.model.spec.names, "(added)"])
-    model = replace(fitted.model, spec=spec, source_for=lambda _: source)
+def _wald_t(fitted: FittedGlm, source: Source) -> float:
     try:
         with gather_warnings(silent=True):  # the fit's own would be repeated for each refit
-            refit = make_and_fit(lambda: model)
+            refit = solve_glm(fitted.model, source, [*fitted.spec.parameters, Parameter("(added)")])
     except SurveyError:
         return np.nan
-    variance = refit.covariance[-1, -1]
-    if not (refit.solution.optimum.converged and variance > 0):
+    optimum = refit.solution.optimum
+    variance = optimum.factor.sandwich(refit.covariance)[-1, -1]
+    if not (optimum.converged and variance > 0):
         return np.nan
-    return refit.solution.coefficients[-1] / variance**0.5
+    return optimum.factor.origin.coefficients(optimum.theta)[-1] / variance**0.5
 
 
 def _test(
-    fitted: Fitted, parts: Parts[tuple[RowBlock, Array]], powers: tuple[int, ...]
+    fitted: FittedGlm, parts: Parts[tuple[RowBlock, Array]], powers: tuple[int, ...]
 ) -> tuple[int, float, float] | None:
     """The lowest power that the model lacks, with its Wald t and its score t."""
     every, count = parts.map(partial(_with_powers, powers)), len(powers)
@@ -136,7 +138,7 @@ def _test(
     return None
 
 
-def specification(fitted: Fitted, alpha: float = 0.05) -> Specification:
+def specification(fitted: FittedGlm, alpha: float = 0.05) -> Specification:
     check_alpha(alpha)
     names = numeric_predictors(fitted)
     parts, spreads = fit_and_predictors(fitted, names, "linear")
@@ -149,7 +151,7 @@ def specification(fitted: Fitted, alpha: float = 0.05) -> Specification:
                     rows[name] = found
             bar.update()
     power, wald, score = np.array(list(rows.values()), dtype=float).reshape(-1, 3).T
-    if not fitted.solution.optimum.converged or np.isnan(fitted.variances.covariance.trace()):
+    if not fitted.converged or np.isnan(fitted.variances.covariance.trace()):
         wald = score = np.full(len(rows), np.nan)
     p, p_score = (t_tests(t, np.ones(len(t)), fitted.df)[1] for t in (wald, score))
     # Alone, the Wald test errs often when a few rows of a skewed predictor decide its curve.

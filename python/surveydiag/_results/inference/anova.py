@@ -2,27 +2,49 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterator
+
 import numpy as np
 import pandas as pd
 
 from ..._base.arrays import Array
 from ..._base.errors import listing, warn
-from ..._formula.spec import Spec
-from ..records import Estimates
+from ..._formula.spec import Spec, Term
+from ..._solver.information import InformationMatrix
+from ..estimates import Estimates
+from ..pooling.fit_set import FitSet
+from ..records import Fitted
 from .joint import independent_constraints, joint_tests
 from .type3 import TypeThree
 
 CORRECTED_MODEL = "(Corrected model)"
 
 
-def _corrected_model(estimates: Estimates) -> Array:
+def _corrected_model(information: InformationMatrix) -> Array:
     """The hypothesis that the predictor is constant or, without an intercept, zero."""
-    kept, constant = estimates.kept, estimates.constant
+    kept, constant = information.factor.kept, information.constant
     rows = np.eye(len(kept))
     if constant is None:
-        return rows[kept]
+        return rows[np.setdiff1d(np.flatnonzero(kept), information.intercepts)]
     pivot = np.abs(constant).argmax()
     return (rows - np.outer(constant / constant[pivot], rows[pivot]))[kept]
+
+
+def _type_three(estimates: Estimates, spec: Spec, terms: list[Term]) -> Iterator[Array]:
+    """Each term's hypothesis. It is stated once for each of the model's equations."""
+    column_of = {name: k for k, name in enumerate(spec.names)}
+    by_equation: dict[Hashable, dict[int, int]] = {}  # the spec's column of each parameter
+    for k, each in enumerate(estimates.parameters):
+        if each.column in column_of:
+            by_equation.setdefault(each.equation, {})[k] = column_of[each.column]
+    vectors = np.zeros((len(spec.names), estimates.aliasing.null_vectors.shape[1]))
+    for own in by_equation.values():
+        vectors[list(own.values())] += estimates.aliasing.null_vectors[list(own)]
+    for rows in map(TypeThree(spec, vectors).functions, terms):
+        L = np.zeros((len(by_equation), len(rows), len(estimates.parameters)))
+        for part, own in zip(L, by_equation.values(), strict=True):
+            part[:, list(own)] = rows[:, list(own.values())]
+        yield L.reshape(-1, L.shape[2])
 
 
 def tested_at(spec: Spec) -> dict[str, list[str]]:
@@ -41,12 +63,14 @@ def tested_at(spec: Spec) -> dict[str, list[str]]:
     return found
 
 
-def anova(estimates: Estimates, spec: Spec) -> pd.DataFrame:
+def anova(fits: FitSet[Fitted]) -> pd.DataFrame:
     """`attrs` has the warnings as "notes", and the result of `tested_at` as "tested_at_zero"."""
-    type_three = TypeThree(spec, estimates.null_vectors)
-    terms = sorted(spec.terms, key=lambda term: bool(term.factors))
+    estimates, spec = fits.tested_estimates, fits.first.spec
+    constants = [term for term in spec.terms if not term.factors]
+    # Several constants are cut points, which there is no reason to test against zero.
+    terms = [*(constants if len(constants) == 1 else ()), *(t for t in spec.terms if t.factors)]
     names = [CORRECTED_MODEL, *(term.name for term in terms)]
-    hypotheses = (_corrected_model(estimates), *map(type_three.functions, terms))
+    hypotheses = (_corrected_model(fits.first.information), *_type_three(estimates, spec, terms))
     tests = joint_tests(estimates, [independent_constraints(estimates, L) for L in hypotheses])
     table = pd.DataFrame([test.values for test in tests], index=names)
     caveats: dict[str, list[str]] = {}

@@ -15,7 +15,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.errors import SurveyError, listing
 from ..._formula.spec import Term
-from ..records import Estimates
+from ..estimates import Estimates
 from .grid import Grid
 
 _MOST_VALUES = 20_000_000
@@ -53,8 +53,8 @@ def _estimable_cells(
 ) -> Array:
     estimable = np.ones(shape, dtype=bool)
     # The mean of a centred column is rounding error, which only its usual size shows up.
-    usual = estimates.sizes
-    for vector in estimates.null_vectors.T:
+    usual = estimates.aliasing.sizes
+    for vector in estimates.aliasing.null_vectors.T:
         total, slack = np.zeros(()), np.array(1e-10 * usual @ np.abs(vector))
         for term, columns in parts.items():
             if (own := vector[term.columns]).any():
@@ -70,7 +70,7 @@ def average_cells(estimates: Estimates, grid: Grid) -> CellAverages:
     deciding = [
         key
         for term in terms
-        if estimates.null_vectors[term.columns].any()
+        if estimates.aliasing.null_vectors[term.columns].any()
         for key in grid.axes_of(term)
         if len(grid.axes[key].values) > 1
     ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -18,7 +18,7 @@ from ..._base.errors import SurveyError, listing, suggestion
 from ..._formula.dates import date_constant, in_days, is_date_text, kind_of
 from ..._formula.factor import Factor
 from ..._formula.spec import Spec
-from ..records import Fitted
+from ..records import FittedGlm
 from ..variables import time_kind
 
 
@@ -35,7 +35,7 @@ class Axis:
         return cls(factor.levels or [], factor.level_names, by_code=factor.value_labels)
 
     @classmethod
-    def of_given(cls, fitted: Fitted, name: Hashable, given: Any, may_be_text: bool) -> Axis:
+    def of_given(cls, fitted: FittedGlm, name: Hashable, given: Any, may_be_text: bool) -> Axis:
         """The values that `at` gives a variable that is not a factor."""
         values, parts = as_list(given), fitted.model.prepared
         dated = values and all(is_date_text(v) or kind_of(v) == "date" for v in values)
@@ -67,7 +67,10 @@ class Axis:
         chosen = list(dict.fromkeys(self.position(value, name) for value in as_list(wanted)))
         if not chosen:
             raise SurveyError(f"at gives {name!r} no level. List one or more, or leave it out.")
-        values, labels = ([each[k] for k in chosen] for each in (self.values, self.labels))
+        return self.taken(chosen)
+
+    def taken(self, positions: Iterable[int]) -> Axis:
+        values, labels = ([each[k] for k in positions] for each in (self.values, self.labels))
         return replace(self, values=values, labels=labels)
 
 

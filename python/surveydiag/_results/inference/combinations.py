@@ -1,4 +1,4 @@
-"""Linear combinations Lb of a fit's coefficients: their estimates, errors and t tests."""
+"""Linear combinations Lb of some estimates: their estimates, errors and t tests."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import special
 
 from ..._base.arrays import Array
-from ..._solver.families import inverse_link, response_limits
-from ..._solver.variances import NEGLIGIBLE_VARIANCE
-from ..records import Estimates
-from .pooled_df import barnard_rubin
+from ..._glm.links import Link
+from ..._variance.design_variance import NEGLIGIBLE_VARIANCE
+from ..estimates import Estimates
+from ..pooling.degrees_of_freedom import barnard_rubin
 
 # What is left of a sum, relative to its parts, when they cancel but for rounding.
 CANCELLED = 1e-11
@@ -28,7 +28,7 @@ def exact_product(left: Array, right: Array, accuracy: float = CANCELLED) -> Arr
 def in_basis(estimates: Estimates, L: Array) -> tuple[Array, Array]:
     """Lb, and L in the basis where the information is the identity."""
     origin = estimates.origin
-    if origin.intercept is not None:
+    if origin is not None and origin.intercept is not None:
         # On the shifted columns, a large mean cancels here and not in the results.
         L = L - np.outer(L[:, origin.intercept] / origin.value, origin.shift)
     return L @ estimates.shifted, L @ estimates.basis
@@ -47,11 +47,10 @@ def estimate_rows(estimates: Estimates, L: Array) -> Combined:
     covariance = estimates.covariance
     variances = np.sum(whitened @ covariance * whitened, axis=1)
     floor = NEGLIGIBLE_VARIANCE * covariance.diagonal().max() * np.sum(whitened**2, axis=1)
-    errors = np.sqrt(np.where(variances <= floor, 0, variances))
-    df = np.full(len(L), float(estimates.df))
+    df = estimates.df_of(L)
+    errors = np.where(np.isnan(df), np.nan, np.sqrt(np.where(variances <= floor, 0, variances)))
     if estimates.between is not None:
-        share = estimates.share_between(whitened)
-        df = barnard_rubin(share, estimates.imputations - 1, estimates.df)
+        df = barnard_rubin(estimates.share_between(whitened), estimates.imputations - 1, df)
     return Combined(values, errors, df)
 
 
@@ -61,12 +60,22 @@ def interval_table(estimates: Array, errors: Array, df: float | Array, alpha: An
     return pd.DataFrame({"estimate": estimates, "se": errors} | limits)
 
 
-def on_response_scale(table: pd.DataFrame, link: str) -> pd.DataFrame:
+def on_response_scale(table: pd.DataFrame, link: Link) -> pd.DataFrame:
     """An `interval_table` transformed back, with its standard errors by the delta method."""
     eta, errors, *limits = table.to_numpy().T
-    mean, slope = inverse_link(link, eta)
-    lower, upper = response_limits(link, eta, *limits)
+    mean, slope = link.mean_and_slope(eta)
+    lower, upper = link.response_limits(eta, *limits)
     return table.assign(estimate=mean, se=errors * np.abs(slope), lower=lower, upper=upper)
+
+
+def with_logit_limits(table: pd.DataFrame) -> pd.DataFrame:
+    """An `interval_table` of proportions, with the limits formed on the logit scale.
+
+    A proportion of 0 or 1 has no logit, and so gets no limits.
+    """
+    p = table["estimate"].where(table["estimate"].between(0, 1, inclusive="neither"))
+    centre, margin = special.logit(p), (table["upper"] - p) / (p * (1 - p))
+    return table.assign(lower=special.expit(centre - margin), upper=special.expit(centre + margin))
 
 
 def two_sided_p(t: Array, df: float | Array) -> Array:

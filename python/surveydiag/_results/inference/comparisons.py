@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Hashable
 from typing import Any
 
@@ -11,7 +10,6 @@ import pandas as pd
 
 from ..._base.arrays import Array, numbers
 from ..._base.errors import SurveyError
-from ..._solver.families import inverse_link
 from .axes import Axis, as_list
 from .combinations import Combined, estimate_rows, exact_product, interval_table, t_tests
 from .contrasts import ADJUSTMENTS, KINDS, adjusted_alpha, adjusted_p, choose, contrast_matrix
@@ -35,22 +33,32 @@ def _check_options(kind: str, factors: int, cells: int, reference: Any, scores: 
 
 
 def _matrix(
-    means: MeanRows, kind: str, compared: list[Hashable], reference: Any, scores: Any, sign: str
+    means: MeanRows,
+    kind: str,
+    compared: list[Hashable],
+    positions: Array,
+    reference: Any,
+    scores: Any,
+    sign: str,
 ) -> tuple[Array, list[str]]:
-    cells = means.cell_labels(compared)
-    _check_options(kind, len(compared), len(cells), reference, scores)
-    spacing = np.arange(len(cells)) if scores is None else numbers(scores, "scores")
-    if spacing.shape != (len(cells),) or len({*spacing[np.isfinite(spacing)]}) < len(cells):
-        raise SurveyError(f"scores must be {len(cells)} different numbers, one for each level.")
-    position = None
+    """Among the cells that have these positions along the compared axes."""
+    axes = [means.axes[key] for key in compared]
+    _check_options(kind, len(axes), len(positions), reference, scores)
+    count = len(axes[0].labels)
+    spacing = np.arange(count) if scores is None else numbers(scores, "scores")
+    if spacing.shape != (count,) or len({*spacing[np.isfinite(spacing)]}) < count:
+        raise SurveyError(f"scores must be {count} different numbers, one for each level.")
+    own = [axis.taken(along) for axis, along in zip(axes, positions.T, strict=True)]
+    cells, position = list(zip(*(axis.labels for axis in own), strict=True)), None
     if reference is not None:
-        values = list(itertools.product(*(means.axes[key].values for key in compared)))
+        values = list(zip(*(axis.values for axis in own), strict=True))
         reference = tuple(as_list(reference))
-        axis = Axis(values, cells) if len(compared) > 1 else means.axes[compared[0]]
+        axis = Axis(values, cells) if len(own) > 1 else own[0]
         position = axis.position(
             reference[0] if len(reference) == 1 else reference, joined(compared)
         )
-    return contrast_matrix(kind, list(map(joined, cells)), position, spacing.astype(float), sign)
+    spacing = spacing[positions[:, 0]].astype(float)
+    return contrast_matrix(kind, list(map(joined, cells)), position, spacing, sign)
 
 
 def _logarithms(means: Array, slopes: Array, kind: str) -> tuple[Array, Array]:
@@ -65,16 +73,14 @@ def _logarithms(means: Array, slopes: Array, kind: str) -> tuple[Array, Array]:
 def _compare(means: MeanRows, C: Array, rows: Array, scale: str) -> Combined:
     """Contrasts among some rows of the table, on the link's, the response's or the log scale."""
     L, estimates, estimable = means.L[rows], means.estimates, means.estimable[rows]
-    if scale == "link" or (scale, estimates.link) == ("response", "identity"):
+    if scale == "link" or (scale == "response" and means.link.is_identity):
         L = exact_product(C, L)
         known = ~C[:, ~estimable].any(axis=1)
-        if estimates.null_vectors.size:
-            known |= estimates.estimable(L)  # even if the means are not
+        if estimates.aliasing.null_vectors.size:
+            known |= estimates.aliasing.is_estimable(L)  # even if the means are not
         values, errors, df = estimate_rows(estimates, L)
     else:
-        mean, slope = inverse_link(
-            estimates.link, estimate_rows(estimates, L).values + means.offset
-        )
+        mean, slope = means.link.mean_and_slope(means.combined.values[rows] + means.offset)
         defined = estimable & np.isfinite(mean + slope)
         known, mean, slope = ~C[:, ~defined].any(axis=1), mean[defined], slope[defined]
         if scale == "log":
@@ -99,9 +105,11 @@ def compare_means(
     if scale == "log" and kind == "polynomial":
         raise SurveyError("A polynomial contrast is not a ratio. Leave ratio out.")
     held, compared, groups = means.groups(by)
-    C, names = _matrix(means, kind, compared, reference, scores, "/" if scale == "log" else "-")
-    tables = []
+    positions, cells, sign = means.positions(compared), means.row_labels(held), "-/"[scale == "log"]
+    tables, labels = [], []
     for rows in groups:
+        C, names = _matrix(means, kind, compared, positions[rows], reference, scores, sign)
+        labels += [(*cells[rows[0]], name) for name in names]
         values, errors, df = _compare(means, C, rows, scale)
         t, p = t_tests(values, errors, df)
         level = adjusted_alpha(alpha, int(np.isfinite(p).sum()), method)
@@ -110,9 +118,7 @@ def compare_means(
             with np.errstate(over="ignore"):
                 table = np.exp(table).assign(se=np.exp(values) * errors)
         tables.append(table.assign(t=t, p=adjusted_p(p, method), p_unadjusted=p))
-    index = pd.Index(names, name="contrast")
-    if held:
-        labels = [(*cell, name) for cell in means.cell_labels(held) for name in names]
-        index = pd.MultiIndex.from_tuples(labels, names=[*held, "contrast"])
+    index = pd.MultiIndex.from_tuples(labels, names=[*held, "contrast"])
+    index = index if held else index.get_level_values(0)
     columns = ["estimate", "se", "t", "p", "p_unadjusted", "lower", "upper"]
     return pd.concat(tables)[columns].set_axis(index)

@@ -20,7 +20,7 @@ from ..._formula.parse import Expression, Formula
 from ..._formula.prepare import Prepared
 from ..._formula.spec import Spec
 from ..._formula.values import Categories, Coded, Numbers, is_categorical
-from ..records import Fitted
+from ..records import FittedGlm
 from ..variables import numbers_of, time_kind
 
 _ROLE = "the formula"
@@ -140,7 +140,7 @@ def _totals_in(formula: Formula, spec: Spec, prepared: Prepared) -> CovariateTot
     )
 
 
-def take_totals(fitted: Fitted, formula: Formula) -> CovariateTotals:
+def take_totals(fitted: FittedGlm, formula: Formula) -> CovariateTotals:
     model = fitted.model
     plain_factors = all(
         is_direct(expression) and model.spec.factors[name].levels is not None

@@ -9,12 +9,13 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.errors import listing
-from ..records import Fitted
+from ..pooling.fit_set import FitSet, tested_estimates
+from ..records import FittedGlm
 from .averaging import average_cells
 from .axes import Axis
 from .grid import Grid
 from .mean_rows import MeanRows, cell_labels, joined
-from .means import MarginalMeans
+from .means import MarginalMeans, pooled_means
 
 
 def _describe_empty_cells(axes: dict[Hashable, Axis], share: Array) -> list[str]:
@@ -34,7 +35,7 @@ def _describe_empty_cells(axes: dict[Hashable, Axis], share: Array) -> list[str]
     return notes
 
 
-def emmeans(fitted: Fitted, factors: Any, at: Any = None) -> MarginalMeans:
+def _in_one(fitted: FittedGlm, factors: Any, at: Any) -> MeanRows:
     grid = Grid(fitted, factors, at)
     axes = {key: grid.axes[key] for key in grid.wanted}
     averaged = average_cells(fitted.estimates, grid)
@@ -42,16 +43,20 @@ def emmeans(fitted: Fitted, factors: Any, at: Any = None) -> MarginalMeans:
     over = fitted.labels.of(key for key, labels in others.items() if len(labels) > 1)
     held: dict[Hashable, Any] = {key: float(value) for key, value in grid.held.items()}
     held |= {key: labels[0] for key, labels in others.items() if len(labels) == 1}
-    rows = MeanRows(
-        "marginal mean",
-        fitted.estimates,
-        axes,
-        averaged.L,
-        grid.offset,
-        averaged.share > 0,
-        held,
-        fitted.labels,
-        f"Averaged equally over {listing(over)}." if over else "",
-        _describe_empty_cells(axes, averaged.share),
+    return MeanRows(
+        kind="marginal mean",
+        estimates=tested_estimates(fitted),
+        axes=axes,
+        L=averaged.L,
+        estimable=averaged.share > 0,
+        labels=fitted.labels,
+        method=f"Averaged equally over {listing(over)}." if over else "",
+        notes=_describe_empty_cells(axes, averaged.share),
+        at=held,
+        link=fitted.model.row_model.link,
+        offset=grid.offset,
     )
-    return MarginalMeans(rows)
+
+
+def emmeans(fits: FitSet[FittedGlm], factors: Any, at: Any = None) -> MarginalMeans:
+    return MarginalMeans(pooled_means(fits, _in_one, factors, at))

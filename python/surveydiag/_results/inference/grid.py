@@ -14,7 +14,7 @@ from ..._base.errors import SurveyError, listing
 from ..._formula.evaluate import evaluate_computed, is_direct
 from ..._formula.factor import Factor
 from ..._formula.spec import Term
-from ..records import Fitted
+from ..records import FittedGlm
 from .axes import Axis, Predictors, check_once, read_at, take_offset
 from .covariates import row_values, take_totals
 
@@ -25,7 +25,7 @@ class Grid:
     `wanted` are those that the user asked for. `held` has the covariates that stay at one value.
     """
 
-    def __init__(self, fitted: Fitted, requested: Any, at: Any) -> None:
+    def __init__(self, fitted: FittedGlm, requested: Any, at: Any) -> None:
         model = fitted.model
         if model.formula is None:
             raise SurveyError(

@@ -11,7 +11,7 @@ import pandas as pd
 from ..._base.arrays import Array, numbers
 from ..._base.errors import SurveyError, listing
 from ..._formula.spec import Spec
-from ..records import Estimates
+from ..estimates import Estimates
 from .equations import read_equations, unknown_coefficient, write_combination
 from .terms import split_outside_brackets, terms_named, warn_of_containing_terms, without_columns
 
@@ -99,7 +99,9 @@ def read_hypothesis(
             "A whole term is tested against 0. Leave K out, or name its coefficients."
         )
     terms = [term for found in named for term in found]
-    matrix = without_columns(estimates, (k for term in terms for k in term.columns))
+    matrix = without_columns(
+        estimates, (k for term in terms for k in estimates.columns_of(term.name))
+    )
     if len(matrix) == 0:
         raise SurveyError(
             f"{listing(term.name for term in terms)} cannot be tested: the other terms determine "
@@ -112,5 +114,5 @@ def read_hypothesis(
     ):
         more, sides, texts = _read_coefficients(rest, None, estimates.names)
         matrix, values, labels = np.vstack([matrix, more]), np.append(values, sides), labels + texts
-    warn_of_containing_terms(terms, spec, matrix.any(axis=0) | ~estimates.kept)
+    warn_of_containing_terms(terms, spec, estimates, matrix.any(axis=0) | ~estimates.aliasing.kept)
     return matrix, values, labels

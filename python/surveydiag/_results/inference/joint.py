@@ -9,9 +9,9 @@ from scipy import linalg, special
 from scipy.linalg import lapack
 
 from ..._base.arrays import Array
-from ..records import Estimates
+from ..estimates import Estimates
+from ..pooling.degrees_of_freedom import barnard_rubin, d1_df
 from .combinations import CANCELLED, in_basis
-from .pooled_df import barnard_rubin, d1_df
 
 COLUMNS = (
     "df",
@@ -45,8 +45,11 @@ def independent_constraints(estimates: Estimates, L: Array, K: Array | float = 0
 
     L must be estimable; its entries at aliased columns then follow from the others.
     """
-    kept = estimates.kept
-    scales = np.where(kept, 1 / np.where(kept, estimates.sizes, 1), 0)
+    if (wholes := estimates.sum_to_one) is not None:  # the last proportion follows from the others
+        last = L[:, wholes.shape[1] - 1 - wholes[:, ::-1].argmax(axis=1)]
+        L, K = L - last @ wholes, K - last.sum(axis=1)
+    kept = estimates.aliasing.kept
+    scales = np.where(kept, 1 / np.where(kept, estimates.aliasing.sizes, 1), 0)
     sizes = np.abs(L) * kept
     noise = np.ones(L.shape, dtype=bool)
     for view in (sizes, sizes * scales):
@@ -154,8 +157,6 @@ def _wald(design: _Within, distance: Array, nu: float) -> JointTest:
 
 def _adjusted(design: _Within, simple: _Within, distance: Array, nu: float) -> dict[str, float]:
     """The finite population correction of the simple random covariance cancels in these."""
-    if np.isnan(simple.negligible):  # margins have no such covariance
-        return {}
     root = simple.inverse_root()
     effects = root.T @ design.matrix @ root
     total = np.trace(effects)
@@ -194,7 +195,7 @@ def joint_tests(estimates: Estimates, hypotheses: list[Constraints]) -> list[Joi
     stated = [k for k, each in enumerate(hypotheses) if len(each.L)]
     if not stated or np.isnan(estimates.covariance.trace()):
         return tests
-    Ls, nu = [hypotheses[k].L for k in stated], estimates.df
+    Ls = [hypotheses[k].L for k in stated]
     combined, whitened = in_basis(estimates, np.vstack(Ls))
     gaps = combined - np.concatenate([hypotheses[k].K for k in stated])
     pairs = list(map(_orthonormal, _split_like(whitened, Ls), _split_like(gaps, Ls)))
@@ -205,10 +206,14 @@ def joint_tests(estimates: Estimates, hypotheses: list[Constraints]) -> list[Joi
             replace(design, between=part.matrix, imputations=estimates.imputations)
             for design, part in zip(designs, _within(estimates.between, directions), strict=True)
         ]
-    simples = _within(estimates.simple_random, directions)
-    for k, (_, distance), design, simple in zip(stated, pairs, designs, simples, strict=True):
+    simple = estimates.simple_random  # margins have none
+    simples = [] if simple is None else _within(simple, directions)
+    for at, (k, (_, distance), design) in enumerate(zip(stated, pairs, designs, strict=True)):
+        nu = float(estimates.df_of(Ls[at]).min())
         wald = _wald(design, distance, nu)
-        values = tests[k].values | wald.values | _adjusted(design, simple, distance, nu)
+        values = tests[k].values | wald.values
+        if simples:
+            values |= _adjusted(design, simples[at], distance, nu)
         shown = {n: values[n] if n == "df" else float(values[n]) for n in COLUMNS}
         tests[k] = JointTest(shown, wald.caveat, values.get("adjusted_denom", np.nan))
     return tests

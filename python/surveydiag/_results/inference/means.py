@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,12 @@ from ..._base.errors import SurveyError, check_choice, check_flag, warn
 from ..._document.blocks import Section
 from ..._document.canvas import axes_for
 from ..._document.document import Shown
+from ..pooling.fit_set import FitSet
+from ..records import FittedGlm
+from .axes import as_list
 from .combinations import exact_product
 from .comparisons import compare_means
-from .mean_rows import MeanRows, joined
+from .mean_rows import MeanRows, joined, pool_rows
 from .means_display import PLOT_SIZE, draw_means, means_blocks
 from .wald import WaldTest, wald_test_of_zero
 
@@ -66,7 +69,7 @@ class Means(Shown):
 
     def contrast(
         self,
-        kind: str,
+        kind: str = "pairwise",
         adjust: str | None = None,
         *,
         reference: object = None,
@@ -126,8 +129,9 @@ class Means(Shown):
         WaldTest
         """
         means, estimates = self._rows, self._rows.estimates
-        labels = list(map(joined, means.cell_labels(means.axes)))
-        known = [rows[means.estimable[rows]] for rows in means.groups(by)[2]]
+        labels = list(map(joined, means.row_labels(means.axes)))
+        usable = means.estimable & ~np.isnan(estimates.df_of(means.L))
+        known = [rows[usable[rows]] for rows in means.groups(by)[2]]
         pairs = [(row, rows[-1]) for rows in known for row in rows[:-1]]
         if not pairs:
             raise SurveyError("Fewer than two of the means are estimable, so none can be compared.")
@@ -170,6 +174,17 @@ class Margins(Means):
     table, at, notes
         The estimates with their limits, the variables set to one value, and any warnings.
     """
+
+
+def pooled_means(
+    fits: FitSet[FittedGlm],
+    estimate: Callable[[FittedGlm, Any, Any], MeanRows],
+    names: Any,
+    at: Any,
+) -> MeanRows:
+    """Marginal means, margins or slopes, from each of the fits."""
+    names, at = fits.numbering.in_request(as_list(names)), fits.numbering.in_request(at)
+    return pool_rows(fits.each(lambda fitted: estimate(fitted, names, at)))
 
 
 def rows_of(means: Means) -> MeanRows:

@@ -35,25 +35,29 @@ def _level(means: MeanRows, key: Any, label: Any) -> str:
 
 def means_blocks(means: MeanRows, scale: str) -> list[Block]:
     """The table, and how to read it."""
-    link, labels = means.estimates.link, means.labels
+    link, labels = means.link, means.labels
     columns = {"estimate": (means.kind.split()[-1], nm.estimate)}
     cells = [
         ", ".join(_level(means, *pair) for pair in zip(means.axes, cell, strict=True)) or "overall"
-        for cell in means.cell_labels(means.axes)
+        for cell in means.row_labels(means.axes)
     ]
     table = means.table(0.05, scale).set_axis(cells)
+    columns |= SE_AND_LIMITS
+    if means.counts is not None:
+        table = table.assign(rows=means.counts, df=means.combined.df)
+        columns |= {"rows": ("rows", nm.count), "df": ("df", nm.count)}
     remarks = [means.method]
-    if link != "identity":
-        remarks.insert(0, f"On the {link if scale == 'link' else 'response'} scale.")
+    if not link.is_identity:
+        remarks.insert(0, f"On the {link.name if scale == 'link' else 'response'} scale.")
     if means.at:
         held = (f"{labels(key)} = {_value(value)}" for key, value in means.at.items())
         remarks.append(f"Held at {listing(held, most=20)}.")
-    if link != "identity":
+    if not link.is_identity:
         remarks.append(_NOT_MARGINS)
     note = " ".join(filter(None, remarks))
     corner = ", ".join(labels.of(means.axes))
     return [
-        table_of(table, columns | SE_AND_LIMITS, corner),
+        table_of(table, columns, corner),
         *map(Note, filter(None, [note, *means.notes])),
     ]
 
@@ -68,13 +72,13 @@ def draw_means(means: MeanRows, ax: Any) -> Any:
     x = np.array(means.axes[along].values if is_line else range(len(levels)), dtype=float)
     if is_line and levels != means.axes[along].values:  # dates, in days since 1970 as in matplotlib
         ax.xaxis_date()
-    rows = np.arange(len(table)).reshape([len(axis.labels) for axis in means.axes.values()] or [1])
-    rows = np.moveaxis(rows, keys.index(along) if keys else 0, -1).reshape(-1, len(x))
-    order, room = np.argsort(x), 0.3 * (np.diff(np.sort(x)).min() if len(x) > 1 else 1)
+    rows, positions = means.split(others), means.positions([along] if keys else []).sum(axis=1)
+    room = 0.3 * (np.diff(np.sort(x)).min() if len(x) > 1 else 1)
     series = []
     for k, own in enumerate(rows):
-        estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy()[own[order]].T
-        place = x[order] + room * ((k + 0.5) / len(rows) - 0.5)
+        own = own[np.argsort(x[positions[own]])]
+        estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy()[own].T
+        place = x[positions[own]] + room * ((k + 0.5) / len(rows) - 0.5)
         style = {"marker": "o", "linestyle": "-" if is_line else "", "markersize": 4}
         (line,) = ax.plot(place, estimate, color=f"C{k}" if others else BLUE, **style)
         ax.vlines(place, lower, upper, color=line.get_color(), linewidth=1)
@@ -86,7 +90,8 @@ def draw_means(means: MeanRows, ax: Any) -> Any:
         ax.set_xlim(-0.5, len(x) - 0.5)
     if others:
         legend = ax.legend(series, ["-"] * len(series), title="-", frameon=False)
-        names = [", ".join(means.labels.of(others)), *map(label_of, means.cell_labels(others))]
+        cells = means.row_labels(others)
+        names = [", ".join(means.labels.of(others)), *(label_of(cells[own[0]]) for own in rows)]
         for text, name in zip([legend.get_title(), *legend.get_texts()], names, strict=True):
             text.set(text=short(name), **LITERAL)
     if "slope" in means.kind:

@@ -11,7 +11,7 @@ from scipy import linalg
 from ..._base.arrays import Array
 from ..._base.errors import listing, warn
 from ..._formula.spec import Spec, Term
-from ..records import Estimates
+from ..estimates import Estimates
 from .equations import squeezed
 
 
@@ -48,20 +48,23 @@ def terms_named(text: str, spec: Spec) -> list[Term]:
 def without_columns(estimates: Estimates, columns: Iterable[int]) -> Array:
     """L for the hypothesis that these columns add nothing to the others."""
     own = np.array(sorted(set(columns)), dtype=int)
-    rows, vectors = np.eye(len(estimates.names))[own], estimates.null_vectors[own]
+    rows, vectors = np.eye(len(estimates.names))[own], estimates.aliasing.null_vectors[own]
     tied = vectors.any(axis=1)
     if not tied.any():
         return rows
     # Where columns are aliased, only some combinations of their coefficients are determined.
-    sizes = np.where(estimates.sizes[own] > 0, estimates.sizes[own], 1)[tied]
+    sizes = np.where(estimates.aliasing.sizes[own] > 0, estimates.aliasing.sizes[own], 1)[tied]
     scaled = vectors[tied][:, vectors.any(axis=0)] * sizes[:, None]
     free = linalg.null_space((scaled / np.linalg.norm(scaled, axis=0)).T, rcond=1e-8).T
     return np.vstack([rows[~tied], np.where(np.abs(free) > 1e-12, free, 0) * sizes @ rows[tied]])
 
 
-def warn_of_containing_terms(terms: list[Term], spec: Spec, tested: Array) -> None:
+def warn_of_containing_terms(
+    terms: list[Term], spec: Spec, estimates: Estimates, tested: Array
+) -> None:
     """`tested` marks the columns that the hypothesis involves."""
-    others = [term for term in spec.terms if not tested[term.columns].all()]
+    untested = {estimates.parameters[k].term for k in np.flatnonzero(~tested)}
+    others = [term for term in spec.terms if term.name in untested]
     for term in terms:
         above = [other.name for other in others if set(term.factors) < set(other.factors)]
         if above:

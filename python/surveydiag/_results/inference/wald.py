@@ -13,8 +13,9 @@ from ..._base.errors import SurveyError, printable, warn
 from ..._document import numerals as nm
 from ..._document.blocks import Block, Note, Section, estimate_columns, records, table_of
 from ..._document.document import Shown
-from ..._formula.spec import Spec
-from ..records import Estimates
+from ..estimates import Estimates
+from ..pooling.fit_set import FitSet
+from ..records import Fitted
 from .combinations import estimate_rows, interval_table, t_tests
 from .hypotheses import read_hypothesis
 from .joint import COLUMNS, Constraints, independent_constraints, joint_tests
@@ -57,7 +58,7 @@ class WaldTest(Shown):
         self.table = pd.DataFrame([test.values], index=["Hypothesis"])
         self.rows = rows
         self.notes = [f"The test {test.caveat}"] if test.caveat else []
-        self._nu = test.adjusted_denom / test.values["adjusted_df"]
+        self._adjusted_denom = test.adjusted_denom
         for note in self.notes:
             warn(note)
 
@@ -79,16 +80,15 @@ class WaldTest(Shown):
         return getattr(self, key)
 
     def _section(self) -> Section:
-        return wald_section(self, "Joint test", self._nu)
+        return wald_section(self, "Joint test")
 
 
-def wald_section(test: WaldTest, title: str, nu: float) -> Section:
-    """`nu` is the design's degrees of freedom, or fewer if imputations are pooled."""
-    d = test.adjusted_df
+def wald_section(test: WaldTest, title: str) -> Section:
+    d, denominator = test.adjusted_df, test._adjusted_denom  # noqa: SLF001
     statistics = {
         "Wald F": (test.F, test.df, test.df_denom, test.p),
         "Wald chi-square": (test.chi2, test.df, np.nan, test.p_chi2),
-        "Adjusted F": (test.adjusted_F, d, d * nu, test.p_adjusted_F),
+        "Adjusted F": (test.adjusted_F, d, denominator, test.p_adjusted_F),
         "Adjusted chi-square": (test.adjusted_chi2, d, np.nan, test.p_adjusted_chi2),
     }
     joint = {
@@ -105,12 +105,13 @@ def wald_section(test: WaldTest, title: str, nu: float) -> Section:
 
 
 def _check_estimable(estimates: Estimates, L: Array, labels: list[Any]) -> None:
-    for row in np.flatnonzero(~estimates.estimable(L))[:1]:
-        vectors = estimates.null_vectors
+    for row in np.flatnonzero(~estimates.aliasing.is_estimable(L))[:1]:
+        vectors = estimates.aliasing.null_vectors
         share = np.abs(L[row] @ vectors) / np.maximum(np.abs(L[row]) @ np.abs(vectors), 1e-300)
+        equation = estimates.aliasing.equations[int(share.argmax())]
         raise SurveyError(
             f"The hypothesis {str(labels[row])!r} is not estimable: in the rows used, "
-            f"{printable(estimates.equations[int(share.argmax())])}, so the data do not determine "
+            f"{printable(equation)}, so the data do not determine "
             "it. Test a combination that they do, or drop the redundant column from the model."
         )
 
@@ -129,8 +130,9 @@ def wald_test_of_zero(estimates: Estimates, L: Array, labels: list[str]) -> Wald
     return WaldTest(estimates, independent_constraints(estimates, L), rows)
 
 
-def wald_test(estimates: Estimates, L: Any, K: Any, spec: Spec) -> WaldTest:
-    matrix, values, labels = read_hypothesis(estimates, spec, L, K)
+def wald_test(fits: FitSet[Fitted], L: Any, K: Any) -> WaldTest:
+    estimates, L = fits.tested_estimates, fits.numbering.in_request(L)
+    matrix, values, labels = read_hypothesis(estimates, fits.first.spec, L, K)
     _check_estimable(estimates, matrix, labels)
     constraints = independent_constraints(estimates, matrix, values)
     if len(constraints.L) == 0:

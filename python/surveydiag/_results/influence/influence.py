@@ -14,7 +14,7 @@ from ..._base.arrays import Array
 from ..._base.errors import SurveyError
 from ..._document.blocks import Section
 from ..._document.document import Shown
-from ..._solver.variances import Variances
+from ..records import FittedGlm
 from .measures import measure_influence
 from .plots import plot_influence, points_to_draw
 from .psus import delete_psus
@@ -44,11 +44,11 @@ class Influence(Shown):
         False for data read in batches, of which only the most extreme rows are listed.
     """
 
-    def __init__(self, variances: Variances, z: float) -> None:
+    def __init__(self, fitted: FittedGlm, z: float) -> None:
         if not (is_number(z) and 0 < z < np.inf):
             raise SurveyError(f"z must be a positive number, not {z!r}.")
-        self._measures = measures = measure_influence(variances, z)
-        self._has_replicates = variances.replication is not None
+        self._measures = measures = measure_influence(fitted, z)
+        self._has_replicates = fitted.variances.design.replication is not None
         self.complete = measures.complete
         self.sigma, self.rho = measures.sigma, measures.rho
         self.effective_size = measures.effective_size

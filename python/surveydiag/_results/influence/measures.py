@@ -8,9 +8,8 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.errors import listing, warn
-from ..._solver.families import FAMILIES
-from ..._solver.solution import Solution
-from ..._solver.variances import Variances
+from ..._glm.solution import Solution
+from ..records import FittedGlm
 from .rows import InfluencePass, RowInfluence, RowStatistics
 from .scale import residual_scale
 
@@ -18,20 +17,21 @@ from .scale import residual_scale
 _SINGULAR = 1e-11
 
 
-def _is_binary(solution: Solution) -> bool:
+def _is_binary(fitted: FittedGlm) -> bool:
     """Between 0 and 1, only those two values equal their squares."""
-    sums, centre = solution.reading.sums, solution.reading.task.response_shift
+    reading = fitted.solution.reading
+    sums, centre = reading.sums, reading.task.response_shift
     gap = sums.response_squares + (2 * centre - 1) * sums.response
     gap += centre * (centre - 1) * sums.weight
     return (
-        FAMILIES[solution.point.family].exact_variance is not None
+        fitted.model.row_model.counted is not None
         and sums.response_highest <= 1
         and abs(gap) < 1e-9 * sums.weight
     )
 
 
-def _influence_pass(variances: Variances) -> InfluencePass:
-    solution, covariance = variances.solution, variances.covariance
+def _influence_pass(fitted: FittedGlm) -> InfluencePass:
+    solution, covariance = fitted.solution, fitted.estimates.covariance
     factor, rank = solution.factor, len(covariance)
     spectrum, vectors = np.full(rank, np.nan), np.eye(rank)
     precisions = spectrum.copy()
@@ -40,7 +40,7 @@ def _influence_pass(variances: Variances) -> InfluencePass:
         regular = spectrum > _SINGULAR * spectrum[-1]
         precisions = regular / np.where(regular, spectrum, 1)
         if not regular.all():
-            df = variances.design_df
+            df = fitted.variances.design_df
             warn(
                 f"The covariance of the {rank} coefficients has rank {regular.sum()}, with "
                 f"{df} design degree{'s' * (df != 1)} of freedom. Cook's D uses its "
@@ -52,8 +52,8 @@ def _influence_pass(variances: Variances) -> InfluencePass:
         spectrum,
         precisions,
         factor.shifted_basis @ factor.basis.T,
-        np.sqrt(np.maximum(np.diag(factor.sandwich(covariance)), 0)),
-        _is_binary(solution),
+        fitted.estimates.errors,
+        _is_binary(fitted),
         abs(solution.sums.pearson / solution.sums.weight) ** 0.5,
     )
 
@@ -67,7 +67,6 @@ class InfluenceMeasures:
     rho: float
     effective_size: float
     z: float
-    is_calibrated: bool
 
     @property
     def complete(self) -> bool:
@@ -129,8 +128,8 @@ def residuals_by_unit(solution: Solution, found: RowInfluence) -> list[Array]:
     return [each.astype(float) if units is None else np.bincount(units, each) for each in by_cell]
 
 
-def measure_influence(variances: Variances, z: float) -> InfluenceMeasures:
-    solution, task = variances.solution, _influence_pass(variances)
+def measure_influence(fitted: FittedGlm, z: float) -> InfluenceMeasures:
+    solution, task = fitted.solution, _influence_pass(fitted)
     found, layout = solution.source.reduce(task), solution.layout
     solution.check_unchanged(found.deviance)
     rows, sums, squares = residuals_by_unit(solution, found)
@@ -143,4 +142,4 @@ def measure_influence(variances: Variances, z: float) -> InfluenceMeasures:
             f"({listing(alone.tolist(), most=5)}): each alone determines a coefficient, so its "
             "deletion diagnostics are NaN. Check its values, or merge its level with another."
         )
-    return InfluenceMeasures(solution, task, found, *scale, z, variances.is_calibrated)
+    return InfluenceMeasures(solution, task, found, *scale, z)

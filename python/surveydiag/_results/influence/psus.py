@@ -12,10 +12,10 @@ from ... import _core
 from ..._base.arrays import Array
 from ..._base.errors import listing, warn
 from ..._base.runtime import get_num_threads
-from ..._solver.block import RowBlock
-from ..._solver.rowwise import row_values
-from ..._solver.solution import Solution
-from ..._solver.sums import Pass
+from ..._glm.solution import Solution
+from ..._passes.row_block import RowBlock
+from ..._passes.rowwise import row_values
+from ..._passes.sums import Pass, Point
 from .measures import InfluenceMeasures, residuals_by_unit
 from .scale import residual_scale
 
@@ -74,7 +74,7 @@ def _own_sums(solution: Solution, part: RowBlock) -> tuple[Array, Array, Array]:
     """Σ wγxx', Σ w²γxx' and Σ w√γx over these rows, in the basis where A is the identity."""
     factor = solution.factor
     gamma = row_values(solution.point, part, "working_weight")[0]["working_weight"]
-    task = Pass(replace(solution.point, family="given"), preconditioner=factor.preconditioner)
+    task = Pass(Point.given(solution.point.shift), preconditioner=factor.preconditioner)
     part = replace(part, response=np.sqrt(gamma), precision=gamma)
     plain = task(part)
     squared = task(part if part.weights is None else replace(part, weights=part.weights**2.0))

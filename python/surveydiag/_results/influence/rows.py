@@ -12,9 +12,9 @@ import pandas as pd
 from ... import _core
 from ..._base.arrays import Array
 from ..._base.runtime import get_num_threads
-from ..._solver.block import RowBlock
-from ..._solver.rowwise import project
-from ..._solver.sums import Point
+from ..._passes.row_block import RowBlock
+from ..._passes.rowwise import project
+from ..._passes.sums import Point
 from ..predictions import index_of
 from .expected_moves import AnyResponse, BinaryResponse, MoveDistribution
 

@@ -9,8 +9,9 @@ from functools import partial
 import numpy as np
 
 from ..._base.errors import SurveyError, gather_warnings
-from ..._solver.block import RowBlock
-from ..records import Fitted, make_and_fit
+from ..._passes.row_block import RowBlock
+from ..fitting import make_and_fit
+from ..records import FittedGlm
 from .measures import InfluenceMeasures, measure_influence
 from .psus import PsuChanges, chance_limits, delete_psus
 from .suspect_rows import CHANCE, SuspectRow, suspect_rows, without_rows
@@ -56,23 +57,23 @@ class Screening:
     psus: list[PsuMove]  # those that move a coefficient far, whether or not beyond their limits
 
 
-def _refit(fitted: Fitted, rows: list[SuspectRow]) -> tuple[InfluenceMeasures, Refit] | None:
+def _refit(fitted: FittedGlm, rows: list[SuspectRow]) -> tuple[InfluenceMeasures, Refit] | None:
     """None if the other rows cannot fit the model."""
     others = partial(without_rows, [(row.label, row.position) for row in rows])
     model = replace(fitted.model, source_for=lambda _: fitted.solution.source.map(others))
     try:
         with gather_warnings(silent=True):
             other = make_and_fit(lambda: model)
-            measures = measure_influence(other.variances, 3)
+            measures = measure_influence(other, 3)
     except SurveyError:
         return None
-    before, after = fitted.solution.coefficients, other.solution.coefficients
+    before, after = fitted.estimates.values, other.estimates.values
     moves = np.abs(measures.standardized(before - after))
-    sound = other.solution.optimum.converged and other.aliased == fitted.aliased
+    sound = other.converged and other.estimates.aliased == fitted.estimates.aliased
     if not sound or np.isnan(moves).all():
         return None
     k = int(np.nanargmax(moves))
-    return measures, Refit(fitted.solution.names[k], before[k], after[k], moves[k])
+    return measures, Refit(fitted.information.names[k], before[k], after[k], moves[k])
 
 
 def _far_psus(measures: InfluenceMeasures, changes: PsuChanges) -> list[PsuMove]:
@@ -95,9 +96,9 @@ def _crowd_one_psu(measures: InfluenceMeasures, block: RowBlock, rows: list[Susp
     return np.bincount(measures.solution.layout.psu_of_cell[cells]).max() >= _ROWS_OF_A_PSU
 
 
-def screen(fitted: Fitted, by_psu: bool) -> Screening:
+def screen(fitted: FittedGlm, by_psu: bool) -> Screening:
     """An error inflates the standard errors and hides other errors, so look again without it."""
-    measures = clean = measure_influence(fitted.variances, 3)
+    measures = clean = measure_influence(fitted, 3)
     suspects, refit = suspect_rows(measures), None
     left_out: list[SuspectRow] = []
     for _ in range(_MOST_REFITS):

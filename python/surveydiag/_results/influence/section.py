@@ -73,7 +73,7 @@ def rows_section(measures: InfluenceMeasures) -> Section:
     )
     if not measures.complete:
         note += " The data were read in batches, so only the most extreme rows were kept."
-    if measures.is_calibrated:
+    if measures.solution.design.is_calibrated:
         note += (
             " A deletion holds the other calibrated weights fixed, so it overstates a move that "
             "calibrating again would undo."

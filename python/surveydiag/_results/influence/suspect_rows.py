@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._solver.block import RowBlock
-from ..._solver.sums import take_pilot
+from ..._passes.row_block import RowBlock
+from ..._passes.sums import take_pilot
 from ..predictions import index_of
 from .measures import InfluenceMeasures
 from .rows import RowStatistics

@@ -9,12 +9,14 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.errors import SurveyError, listing
-from ..._solver.averages import RowAverages, take_averages
-from ..._solver.factor import Origin
+from ..._glm.averages import RowAverages, take_averages
+from ..._solver.parameters import Parameter
+from ..estimates import Estimates
 from ..inference.axes import Axis, Predictors, as_list, check_once
 from ..inference.mean_rows import MeanRows, cell_labels, joined
-from ..inference.means import Margins
-from ..records import Estimates, Fitted
+from ..inference.means import Margins, pooled_means
+from ..pooling.fit_set import FitSet
+from ..records import FittedGlm
 from ..variables import describe_variables
 from .request import MarginRequest, formula_of, read_request
 from .scenarios import ScenarioMaker
@@ -22,55 +24,35 @@ from .scenarios import ScenarioMaker
 _OVER_ROWS = "averaged over the population, whose rows keep their other values"
 
 
-def _average(fitted: Fitted, request: MarginRequest, slopes_of: list[Hashable]) -> RowAverages:
+def _average(fitted: FittedGlm, request: MarginRequest, slopes_of: list[Hashable]) -> RowAverages:
     model = fitted.model
     assert model.prepared is not None
     maker = ScenarioMaker(formula_of(fitted), model.spec, request, slopes_of)
     return take_averages(fitted.variances, model.prepared.map(maker))
 
 
-def _determined(fitted: Fitted, gradients: Array) -> Array:
+def _determined(fitted: FittedGlm, gradients: Array) -> Array:
     """Whether each average is the same whichever aliased column is left out."""
-    solution = fitted.solution
-    vectors, origin = solution.null_vectors, solution.factor.origin
+    aliasing, origin = fitted.estimates.aliasing, fitted.information.factor.origin
+    vectors, sizes = aliasing.null_vectors, aliasing.sizes
     if origin.intercept is not None:
         gradients = gradients + np.outer(
             gradients[:, origin.intercept] / origin.value, origin.shift
         )
     # Shifting back leaves rounding error where a column is zero, which only its size shows up.
-    sizes = solution.reading.lengths / solution.sums.weight**0.5
     largest = np.max(np.abs(gradients) / np.where(sizes > 0, sizes, np.inf), axis=1, keepdims=True)
     slack = (1e-7 * np.abs(gradients) + 1e-10 * largest * sizes) @ np.abs(vectors)
     return np.all(np.abs(gradients @ vectors) <= slack, axis=1)
 
 
-def _as_estimates(fitted: Fitted, names: list[str], values: Array, covariance: Array) -> Estimates:
-    """Each average as a coefficient, so that tests and pooling serve them too."""
-    count = len(names)
-    # Slopes differ in their units, and tests judge a variance against the others'.
-    scales = np.sqrt(np.abs(covariance.diagonal()))
-    scales = np.where(scales > 0, scales, 1)
-    return Estimates(
-        names=names,
-        response=fitted.model.spec.response,
-        link="identity",
-        kept=np.ones(count, dtype=bool),
-        origin=Origin(np.zeros(count), None),
-        shifted=values,
-        basis=np.diag(scales),
-        covariance=covariance / np.outer(scales, scales),
-        simple_random=np.full((count, count), np.nan),
-        df=fitted.df,
-        null_vectors=np.zeros((count, 0)),
-        equations=[],
-        sizes=1 / scales,
-        constant=None,
-    )
-
-
 def _result(
-    fitted: Fitted, kind: str, axes: dict[Hashable, Axis], at: Any, found: RowAverages, method: str
-) -> Margins:
+    fitted: FittedGlm,
+    kind: str,
+    axes: dict[Hashable, Axis],
+    at: Any,
+    found: RowAverages,
+    method: str,
+) -> MeanRows:
     names = np.array([joined(cell) or "overall" for cell in cell_labels(axes.values())])
     in_range = np.isfinite(found.values + found.gradients.sum(axis=1))
     determined = ~in_range | _determined(fitted, np.nan_to_num(found.gradients))
@@ -78,28 +60,30 @@ def _result(
     if not in_range.all():
         notes.append(
             f"The {kind}s at {listing(names[~in_range])} are undefined (NaN): the "
-            f"{fitted.model.link} link gives some rows no mean there. Choose other values."
+            f"{fitted.model.row_model.link.name} link gives some rows no mean there. Choose "
+            "other values."
         )
     if not determined.all():
         notes.append(
             f"The {kind}s at {listing(names[~determined])} are not estimable (NaN): they need "
             "cells that are empty, or break an exact dependency. Merge levels, or drop a term."
         )
-    estimates = _as_estimates(
-        fitted, names.tolist(), np.where(in_range, found.values, 0), found.covariance
-    )
+    parameters, values = list(map(Parameter, names.tolist())), np.where(in_range, found.values, 0)
+    estimates = Estimates.of(parameters, values, found.covariance, fitted.df)
     estimable, L = in_range & determined, np.eye(len(names))
-    return Margins(
-        MeanRows(kind, estimates, axes, L, 0.0, estimable, at, fitted.labels, method, notes)
-    )
+    return MeanRows(kind, estimates, axes, L, estimable, fitted.labels, method, notes, at)
 
 
-def margins(fitted: Fitted, variables: Any, at: Any = None) -> Margins:
+def _margins_in(fitted: FittedGlm, variables: Any, at: Any) -> MeanRows:
     formula_of(fitted)
     request = read_request(fitted, variables, at)
     method = f"Each is the model's mean, {_OVER_ROWS}."
     found = _average(fitted, request, [])
     return _result(fitted, "predictive margin", request.axes, request.at, found, method)
+
+
+def margins(fits: FitSet[FittedGlm], variables: Any, at: Any = None) -> Margins:
+    return Margins(pooled_means(fits, _margins_in, variables, at))
 
 
 def _no_slope(name: Hashable, what: str) -> SurveyError:
@@ -109,7 +93,7 @@ def _no_slope(name: Hashable, what: str) -> SurveyError:
     )
 
 
-def _check_numeric(fitted: Fitted, predictors: Predictors, name: Any) -> list[str]:
+def _check_numeric(fitted: FittedGlm, predictors: Predictors, name: Any) -> list[str]:
     """Returns the categorical factors that are computed from it, which are steps."""
     predictors.check_known(name, "slopes")
     own = predictors.using(name) or predictors.named(name)
@@ -124,9 +108,9 @@ def _check_numeric(fitted: Fitted, predictors: Predictors, name: Any) -> list[st
     return steps
 
 
-def slopes(fitted: Fitted, variable: Any, at: Any = None) -> Margins:
+def _slopes_in(fitted: FittedGlm, variable: Any, at: Any) -> MeanRows:
     formula_of(fitted)
-    predictors, names = Predictors(fitted.model.spec), as_list(variable)
+    predictors, names = Predictors(fitted.spec), as_list(variable)
     if not names:
         raise SurveyError("slopes needs a numeric variable of the model, such as 'age'.")
     steps = [step for name in names for step in _check_numeric(fitted, predictors, name)]
@@ -144,3 +128,7 @@ def slopes(fitted: Fitted, variable: Any, at: Any = None) -> Margins:
     if steps:
         method += f" The steps of {listing(steps)} are no part of it."
     return _result(fitted, "average slope", axes, request.at, found, method)
+
+
+def slopes(fits: FitSet[FittedGlm], variable: Any, at: Any = None) -> Margins:
+    return Margins(pooled_means(fits, _slopes_in, variable, at))

@@ -12,7 +12,7 @@ from ..._base.errors import SurveyError, listing
 from ..._formula.evaluate import is_direct
 from ..._formula.parse import Formula
 from ..inference.axes import Axis, Predictors, as_list, check_once, read_at, take_offset
-from ..records import Fitted
+from ..records import FittedGlm
 from ..variables import describe_variables
 
 _MOST_CELLS = 1000
@@ -39,7 +39,7 @@ class MarginRequest:
         return held if self.offset is None else held | {"offset": self.offset}
 
 
-def formula_of(fitted: Fitted) -> Formula:
+def formula_of(fitted: FittedGlm) -> Formula:
     if fitted.model.formula is None:
         raise SurveyError(
             "Margins and slopes need to know which terms hold each variable, and a matrix does "
@@ -48,9 +48,11 @@ def formula_of(fitted: Fitted) -> Formula:
     return fitted.model.formula
 
 
-def _axis(fitted: Fitted, name: Any, at: dict[Hashable, Any], role: str) -> tuple[Hashable, Axis]:
+def _axis(
+    fitted: FittedGlm, name: Any, at: dict[Hashable, Any], role: str
+) -> tuple[Hashable, Axis]:
     """What a name sets, and the values that it takes."""
-    predictors, expressions = Predictors(fitted.model.spec), formula_of(fitted).factors
+    predictors, expressions = Predictors(fitted.spec), formula_of(fitted).factors
     predictors.check_known(name, role)
     for own in (*predictors.named(name), *predictors.using(name)):
         factor = predictors.factors[own]
@@ -79,9 +81,9 @@ def _axis(fitted: Fitted, name: Any, at: dict[Hashable, Any], role: str) -> tupl
     raise predictors.covariate_error(name, role)
 
 
-def read_request(fitted: Fitted, variables: Any, at: Any) -> MarginRequest:
+def read_request(fitted: FittedGlm, variables: Any, at: Any) -> MarginRequest:
     """A variable with several values in `at` gets rows in the table, like those requested."""
-    predictors, offset = Predictors(fitted.model.spec), fitted.model.options.offset
+    predictors, offset = Predictors(fitted.spec), fitted.model.options.offset
     at = read_at(at)
     offset_value = take_offset(offset, at, predictors.variables)
     requested = [_axis(fitted, name, at, "variables") for name in predictors.split(variables)]

@@ -20,7 +20,7 @@ from ..._formula.prepare import Prepared
 from ..._formula.spec import Spec
 from ..._formula.stateful import with_splines_extended
 from ..._formula.values import Categories, Coded, Numbers
-from ..._solver.averages import Scenario, Scenarios, SomeColumns
+from ..._glm.averages import Scenario, Scenarios, SomeColumns
 from ..inference.axes import Predictors
 from ..inference.covariates import is_rowwise
 from ..variables import numbers_of, time_kind

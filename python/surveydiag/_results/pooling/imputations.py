@@ -1,161 +1,85 @@
-"""The record that pooled results take: a fit to each imputation, and their pooled estimates."""
+"""From a fit to each imputation to a set of fits that go by the same names."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, TypeVar
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 
-import numpy as np
-import pandas as pd
-
-from ..._base.arguments import check_alpha
-from ..._base.errors import SurveyError, gather_warnings, listing, warn
-from ..._base.parts import Result
-from ..._formula.spec import Spec
-from ..inference.combinations import estimate_rows, interval_table, t_tests
-from ..inference.mean_rows import MeanRows
-from ..inference.means import Means, rows_of
-from ..labels import DisplayLabels
-from ..records import Estimates, Fitted
-from .checks import check_alike, variables_of
+from ..._base.errors import gather_warnings
+from ..._model.renaming import renamed_model
+from ..fitting import record_glm
+from ..records import FittedGlm
+from ..sample import subpopulation
+from .checks import check_alike
+from .fit_set import FitSet, merged_warnings
 from .numbering import Numbering, template
-from .rubin import pool_estimates
-
-Item = TypeVar("Item")
-SomeMeans = TypeVar("SomeMeans", bound=Means)
 
 
-def merged_warnings(by_imputation: Mapping[str, Sequence[str]]) -> list[str]:
-    """Each once. One that only some imputations raise says which."""
-    raised: dict[str, list[str]] = {}
-    for label, messages in by_imputation.items():
-        for message in dict.fromkeys(messages):
-            raised.setdefault(message, []).append(label)
-    return [
-        message
-        if len(labels) == len(by_imputation)
-        else type(message)(f"In imputation{'s' * (len(labels) > 1)} {listing(labels)}: {message}")
-        for message, labels in raised.items()
-    ]
+def _variables_of(fitted: FittedGlm) -> list[str]:
+    formula, spec = fitted.model.formula, fitted.spec
+    if formula is None:
+        return [spec.response, *spec.names]
+    return [str(name) for each in formula.expressions for name in each.variables]
 
 
-def in_each(
-    items: Mapping[str, Item],
-    compute: Callable[[Item], Result],
-    reworded: Callable[[str], str] = lambda message: message,
-) -> dict[str, Result]:
-    """Errors and warnings name their imputation. An error in the first is likely to be in all."""
-    results: dict[str, Result] = {}
-    warnings = {}
-    for label, item in items.items():
-        with gather_warnings(silent=True) as messages:
-            try:
-                results[label] = compute(item)
-            except SurveyError as error:
-                place = f"In imputation {label}: " if results else ""
-                raise SurveyError(place + reworded(str(error))) from None
-        warnings[label] = list(map(reworded, messages))
-    for message in merged_warnings(warnings):
-        warn(message)
-    return results
-
-
-def _shared_labels(fits: Sequence[Fitted], numbering: Numbering) -> DisplayLabels:
-    """They answer to the pooled keys and to each fit's own."""
-    every = [numbering.pooled(each.labels) for each in fits]
-    by_key = {key: template([own(key) for own in every]) or str(key) for key in every[0].by_key}
-    for each in fits:
-        by_key |= {key: by_key.get(numbering.pooled(key), "") for key in each.labels.by_key}
-    response = template([own.response for own in every])
-    described = {
-        key: template([own.described.get(key, "") for own in every]) or text
-        for key, text in every[0].described.items()
+def pooled_variable_labels(
+    every: Sequence[Mapping[Hashable, str]], numbering: Numbering
+) -> dict[Hashable, str]:
+    """The files' descriptions of the variables, from each imputation's own."""
+    pooled = {
+        name: text for name, text in every[0].items() if name not in numbering.of_imputation(0)
     }
-    return DisplayLabels(
-        by_key, response or numbering.pooled(fits[0].model.spec.response), described
+    for name, own in numbering.names.items():
+        texts = [labels.get(each, "") for labels, each in zip(every, own, strict=True)]
+        pooled[name] = template(texts) or texts[0]
+    return pooled
+
+
+def pooled_warnings(by_label: Mapping[str, Sequence[str]], numbering: Numbering) -> list[str]:
+    """A warning that every imputation gives of its own variable becomes one, of the pooled name."""
+
+    def reworded(message: str, names: Mapping[str, str]) -> str:
+        for own, pooled in names.items():
+            message = type(message)(
+                pooled.join(re.split(rf"(?<!\w){re.escape(own)}(?!\w)", message))
+            )
+        return message
+
+    every = [
+        {message: reworded(message, numbering.of_imputation(k)) for message in messages}
+        for k, messages in enumerate(by_label.values())
+    ]
+    # A level that is named like one imputation's variable is reworded there alone, so it stays.
+    shared = set.intersection(*(set(each.values()) for each in every))
+    merged = ([new if new in shared else old for old, new in each.items()] for each in every)
+    return merged_warnings(dict(zip(by_label, merged, strict=True)))
+
+
+def pooled_condition(conditions: Sequence[str | None]) -> str | None:
+    """The subpopulation in words, from that of each imputation."""
+    if not conditions[0]:
+        return None
+    return template([each or "" for each in conditions]) or (
+        f"{conditions[0]} (in the first imputation)"
     )
 
 
-@dataclass(frozen=True)
-class Imputations:
-    fits: dict[str, Fitted]  # by the imputation's label
-    numbering: Numbering
-    warnings: tuple[str, ...]  # from fitting and from pooling
+def pool_fits(fits: Mapping[str, FittedGlm]) -> FitSet[FittedGlm]:
+    numbering = Numbering.of([_variables_of(each) for each in fits.values()])
+    labels = pooled_variable_labels([each.labels.described for each in fits.values()], numbering)
+    condition = pooled_condition([subpopulation(each.model) for each in fits.values()])
 
-    @classmethod
-    def of(cls, fits: Mapping[str, Fitted]) -> Imputations:
-        numbering = Numbering.of([variables_of(each) for each in fits.values()])
-        with gather_warnings() as warnings:
-            check_alike(fits, numbering)
-        earlier = merged_warnings({k: numbering.pooled(each.warnings) for k, each in fits.items()})
-        labels = _shared_labels(list(fits.values()), numbering)
-        relabelled = {k: replace(each, given_labels=labels) for k, each in fits.items()}
-        return cls(relabelled, numbering, (*earlier, *warnings))
+    def renamed(position: int, fitted: FittedGlm) -> FittedGlm:
+        model = renamed_model(fitted.model, numbering.of_imputation(position))
+        model = replace(model, subpop_text=condition)
+        solution = replace(fitted.solution, parameters=model.spec.parameters)
+        return replace(
+            record_glm(model, solution, fitted.variances, labels), warnings=fitted.warnings
+        )
 
-    @property
-    def first(self) -> Fitted:
-        return next(iter(self.fits.values()))
-
-    @property
-    def converged(self) -> bool:
-        return all(each.solution.optimum.converged for each in self.fits.values())
-
-    @property
-    def r_squared(self) -> float:
-        return float(np.mean([each.solution.r_squared for each in self.fits.values()]))
-
-    @cached_property
-    def spec(self) -> Spec:
-        return self.numbering.pooled(self.first.model.spec)
-
-    @cached_property
-    def estimates(self) -> Estimates:
-        return self.numbering.pooled(pool_estimates([f.estimates for f in self.fits.values()]))
-
-    def each(self, compute: Callable[[Fitted], Result]) -> list[Result]:
-        return list(in_each(self.fits, compute, self.numbering.pooled).values())
-
-    def coefficient_table(self, alpha: float = 0.05) -> pd.DataFrame:
-        check_alpha(alpha)
-        estimates = self.estimates
-        L = np.eye(len(estimates.names))
-        values, errors, df = estimate_rows(estimates, L)
-        share = estimates.share_between(estimates.origin.coefficients(estimates.basis))
-        t, p = t_tests(values, errors, df)
-        table = interval_table(values, errors, df, alpha)
-        table = table.assign(t=t, p=p, df=df, fmi=share + 2 * (1 - share) / (df + 3))
-        table.loc[~estimates.kept] = np.nan
-        columns = ["estimate", "se", "t", "p", "lower", "upper", "df", "fmi"]
-        return table[columns].set_axis(pd.Index(estimates.names))
-
-    def means(
-        self, estimate: Callable[[Fitted, Any, Any], SomeMeans], names: Any, at: Any
-    ) -> SomeMeans:
-        """Marginal means, margins or slopes. Covariates are held at the mean of their means."""
-        names = names if isinstance(names, str) or not np.iterable(names) else list(names)
-
-        def in_one(position: int) -> SomeMeans:
-            fitted = list(self.fits.values())[position]
-            return estimate(fitted, *self.numbering.in_fit(position, (names, at)))
-
-        places = {label: position for position, label in enumerate(self.fits)}
-        results = list(in_each(places, in_one, self.numbering.pooled).values())
-        return type(results[0])(_pooled_rows([self.numbering.pooled(rows_of(r)) for r in results]))
-
-
-def _pooled_rows(every: list[MeanRows]) -> MeanRows:
-    held: dict[Hashable, Any] = {}
-    for key, value in every[0].at.items():
-        values = [rows.at[key] for rows in every]
-        held[key] = value if len(set(values)) == 1 else float(np.mean(values))
-    return replace(
-        every[0],
-        estimates=pool_estimates([rows.estimates for rows in every]),
-        L=np.mean([rows.L for rows in every], axis=0),
-        offset=float(np.mean([rows.offset for rows in every])),
-        estimable=np.all([rows.estimable for rows in every], axis=0),
-        at=held,
-        notes=list(dict.fromkeys(note for rows in every for note in rows.notes)),
-    )
+    alike = {label: renamed(k, each) for k, (label, each) in enumerate(fits.items())}
+    with gather_warnings() as warnings:
+        check_alike(alike)
+    earlier = pooled_warnings({label: each.warnings for label, each in fits.items()}, numbering)
+    return FitSet(alike, (*earlier, *warnings), numbering)

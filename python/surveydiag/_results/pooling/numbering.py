@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import dataclasses
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-PLACEHOLDER = "{m}"
-
-Value = TypeVar("Value")
+from ..._formula.values import PLACEHOLDER
+from ..._model.renaming import renamed_code
 
 
 def template(texts: Sequence[str]) -> str | None:
@@ -27,39 +27,19 @@ def pattern_of(name: str) -> str:
     return r"(\d+)".join(map(re.escape, name.split(PLACEHOLDER)))
 
 
-def _renamed(value: Any, names: Mapping[str, str]) -> Any:
-    """A copy with other names in its texts, through containers, tables and our own records."""
-    whole_name = re.compile(rf"(?<!\w)({'|'.join(map(re.escape, names))})(?!\w)")
-
-    def visit(item: Any) -> Any:
-        if isinstance(item, str):
-            return type(item)(whole_name.sub(lambda match: names[match[0]], item))
-        if isinstance(item, Mapping):
-            return {visit(key): visit(each) for key, each in item.items()}
-        if type(item) in (list, tuple):
-            return type(item)(map(visit, item))
-        if isinstance(item, pd.DataFrame):
-            return item.rename(index=visit, columns=visit)
-        if isinstance(item, pd.Series):
-            return item.rename(index=visit)
-        if dataclasses.is_dataclass(item) and item.__module__.startswith("surveydiag."):
-            fields = {f.name: visit(getattr(item, f.name)) for f in dataclasses.fields(item)}
-            return dataclasses.replace(item, **fields)  # type: ignore[type-var]
-        return item
-
-    return visit(value) if names else value
-
-
-@dataclasses.dataclass(frozen=True)
+@dataclass(frozen=True)
 class Numbering:
-    """For each pooled name, such as income{m}, the variable's name in each fit."""
+    """For each pooled name, such as income{m}, the variable's name in each imputation."""
 
-    names: dict[str, tuple[str, ...]]
+    names: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, variables: Sequence[Sequence[str]]) -> Numbering:
-        """`variables` lists each fit's in order. x1 + x2 and x1 + x3 are two models, so a name
-        counts as numbered only if no other variable fits its template."""
+        """`variables` lists each imputation's, in order.
+
+        x1 + x2 and x1 + x3 are two models, so a name counts as numbered only if no other variable
+        fits its template.
+        """
         places = list(dict.fromkeys(zip(*variables, strict=False)))
         found = {}
         for own in places:
@@ -69,11 +49,22 @@ class Numbering:
                     found[str(name)] = own
         return cls(found)
 
-    def pooled(self, value: Value) -> Value:
-        """With the pooled names in place of any fit's own."""
-        return _renamed(value, {each: name for name, own in self.names.items() for each in own})
+    def of_imputation(self, position: int) -> dict[str, str]:
+        """The pooled names, by that imputation's own."""
+        return {own[position]: name for name, own in self.names.items()}
 
-    def in_fit(self, position: int, value: Value) -> Value:
-        """With one fit's names in place of the pooled ones, or of another fit's."""
-        own = {name: each[position] for name, each in self.names.items()}
-        return _renamed(self.pooled(value), own)
+    def in_request(self, request: Any) -> Any:
+        """A user's names or hypotheses, with pooled names in place of any imputation's own.
+
+        Of a mapping only the keys are names. Its values, like numbers, are left alone.
+        """
+        if not self.names:
+            return request
+        if isinstance(request, str):
+            pooled = {each: name for name, own in self.names.items() for each in own}
+            return renamed_code(request, pooled)
+        if isinstance(request, pd.DataFrame):
+            return request.rename(columns=self.in_request)
+        if isinstance(request, Mapping | pd.Series):
+            return {self.in_request(key): value for key, value in request.items()}
+        return list(map(self.in_request, request)) if np.iterable(request) else request

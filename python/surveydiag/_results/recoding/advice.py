@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..._base.arrays import Array
 from ..._base.errors import listing, printable
-from ..records import Fitted
+from ..records import FittedGlm
 from ..thresholds import MODERATE_INDEX, STRONG_INDEX, check_threshold
 from .candidates import Candidate, CandidateFinder
 from .hierarchy import Hierarchy
@@ -86,9 +86,9 @@ def _unaliased(root: Array, sizes: Array) -> Array:
 class Adviser:
     """Finds which candidates are the causes of a model's high condition indexes."""
 
-    def __init__(self, fitted: Fitted, hierarchy: Hierarchy, spectrum: Spectrum) -> None:
+    def __init__(self, fitted: FittedGlm, hierarchy: Hierarchy, spectrum: Spectrum) -> None:
         self.fitted, self.hierarchy, self.spectrum = fitted, hierarchy, spectrum
-        self.kept = fitted.solution.factor.kept
+        self.kept = fitted.information.factor.kept
 
     @cached_property
     def columns(self) -> SymbolicColumns:
@@ -112,7 +112,7 @@ class Adviser:
     def _advice(self, candidate: Candidate, involved: Array, after: Array) -> Advice:
         replacements = self.columns.replacements(candidate.recoding)
         remedy, formula = self.columns.formulas(replacements)
-        names, before = self.fitted.names[involved], self.spectrum.singular_values
+        names, before = self.fitted.estimates.index[involved], self.spectrum.singular_values
         old, new = (float(values[-1] / values[0]) for values in (before, after))
         return Advice(
             candidate.cause, tuple(names), remedy, old, new, replacements, formula, candidate.reason
@@ -195,6 +195,6 @@ class Adviser:
         )
 
 
-def find_advice(fitted: Fitted, index: float, variance: str) -> list[Advice]:
-    spectrum = Spectrum(fitted.solution.factor, fitted.variances.meat(variance))
+def find_advice(fitted: FittedGlm, index: float, variance: str) -> list[Advice]:
+    spectrum = Spectrum(fitted.information.factor, fitted.variances.meat(variance))
     return Adviser(fitted, Hierarchy(fitted), spectrum).advice(index)

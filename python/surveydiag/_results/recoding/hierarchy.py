@@ -10,7 +10,7 @@ from functools import cached_property
 
 from ..._base.errors import listing
 from ..._formula.spec import Term
-from ..records import Fitted
+from ..records import FittedGlm
 from .monomials import called, column_monomials, factor_tree, hinge, unshifted
 from .precomputed_columns import PrecomputedColumns, PrecomputedProduct
 
@@ -23,8 +23,8 @@ Bases = tuple[str, ...]  # the variables that a column multiplies; one repeats f
 class Hierarchy:
     """Read from the formula, and from the data for columns that were multiplied out before."""
 
-    def __init__(self, fitted: Fitted) -> None:
-        self.model, self.spec = fitted.model, fitted.model.spec
+    def __init__(self, fitted: FittedGlm) -> None:
+        self.model, self.spec = fitted.model, fitted.spec
         self.precomputed = PrecomputedColumns(fitted.solution)
         self.terms = [term for term in self.spec.terms if term.factors and term.columns]
         self._term_of = {k: term for term in self.spec.terms for k in term.columns}

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import ast
-import keyword
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
 from ..._formula.code import dotted_name
+from ..._formula.values import written
 from ..._model.model import Model
 
 _HIGHEST_POWER = 20
@@ -34,7 +34,7 @@ def _column_node(name: Hashable) -> ast.Name:
     """Only ever unparsed, so its identifier can be the column as a formula writes it."""
     if not isinstance(name, str) or "`" in name:
         return ast.Name(f"Q({name!r})")
-    return ast.Name(name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`")
+    return ast.Name(written(name))
 
 
 class _Substitution(ast.NodeTransformer):

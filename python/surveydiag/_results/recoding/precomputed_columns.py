@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._solver.block import RowBlock
-from ..._solver.factor import Factorization
-from ..._solver.rowwise import project, row_slices
-from ..._solver.solution import Solution
-from ..._solver.sums import take_pilot
+from ..._glm.solution import Solution
+from ..._passes.factor import Factorization
+from ..._passes.row_block import RowBlock
+from ..._passes.rowwise import project, row_slices
+from ..._passes.sums import take_pilot
 
 _ROUNDING = 1e-9
 _SAMPLE, _TRIED_ROWS = 1024, 24
@@ -100,7 +100,7 @@ class PrecomputedColumns:
 
     def __init__(self, solution: Solution) -> None:
         self.solution, self.shift = solution, solution.point.shift
-        self.root = root_of_all_columns(solution.reading.factor, solution.null_vectors)
+        self.root = root_of_all_columns(solution.reading.factor, solution.aliasing.null_vectors)
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._solver.factor import Factorization
+from ..._passes.factor import Factorization
 from ..thresholds import HIGH_PROPORTION
 
 # In a wide matrix the Gram matrix's eigenvalues cost far less than the singular values. They keep

@@ -21,7 +21,7 @@ from scipy.sparse import csgraph
 from ..._base.arrays import Array
 from ..._formula.code import column_code
 from ..._formula.parse import Expression, Formula
-from ..records import Fitted
+from ..records import FittedGlm
 from .hierarchy import Hierarchy
 from .monomials import Monomial, column_monomials, factor_tree, with_bases
 from .precomputed_columns import PrecomputedProduct, root_of_all_columns
@@ -83,13 +83,13 @@ class Recoding:
 class SymbolicColumns:
     """A fit's columns as polynomials, and as vectors with their own lengths and angles."""
 
-    def __init__(self, fitted: Fitted, hierarchy: Hierarchy) -> None:
+    def __init__(self, fitted: FittedGlm, hierarchy: Hierarchy) -> None:
         self.model, self.spec, self.precomputed = (
             fitted.model,
-            fitted.model.spec,
+            fitted.spec,
             hierarchy.precomputed,
         )
-        self.root = root_of_all_columns(fitted.solution.factor, fitted.solution.null_vectors)
+        self.root = root_of_all_columns(fitted.information.factor, fitted.information.null_vectors)
         names = dict.fromkeys(name for term in self.spec.terms for name in term.factors)
         self.trees = {name: factor_tree(self.model, name) for name in names}
         self._write_out(hierarchy.products)

@@ -1,0 +1,21 @@
+// Sums by group under many sets of weights, all in one pass over the rows.
+#pragma once
+
+#include <vector>
+
+#include "surveydiag/matrix.hpp"
+#include "surveydiag/rows.hpp"
+#include "surveydiag/runtime.hpp"
+
+namespace surveydiag {
+
+// Each has a row for each group, and a column for each set of weights.
+struct GroupSums {
+  Matrix weights, weighted_values, squared_weights;
+};
+
+// A row whose group is negative is left out, whatever its value and its weights are.
+GroupSums sum_groups(const CodesView& group, Index groups, Column values,
+                     const std::vector<Column>& weights, const Runtime& runtime);
+
+}  // namespace surveydiag

@@ -1,0 +1,1 @@
+"""Generalized linear models, as one kind of estimating equation. Needs only NumPy."""
