@@ -71,15 +71,18 @@ py::dict take_replicate_sums(const OwnedRows& owned, const Model& model,
                   "deviance"_a = sums.deviance, "out_of_range"_a = sums.out_of_range);
 }
 
-py::tuple take_group_sums(const CodesView& group, Index groups, const py::array& array,
-                          const std::vector<py::array>& arrays, int threads) {
+py::tuple take_group_sums(const CodesView& group, const py::array& array,
+                          const std::vector<py::array>& arrays, const MatrixView& probes,
+                          int threads) {
   const Column values = view_of(array, group.size());
   const std::vector<Column> weights = views_of(arrays, group.size());
+  Values probed(probes.isZero(0) ? 0 : group.size());
+  double* out = probed.size() ? probed.mutable_data() : nullptr;
   GroupSums sums = run_released(threads, [&](const Runtime& runtime) {
-    return sum_groups(group, groups, values, weights, runtime);
+    return sum_groups(group, values, weights, probes, out, runtime);
   });
   return py::make_tuple(std::move(sums.weights), std::move(sums.weighted_values),
-                        std::move(sums.squared_weights));
+                        std::move(sums.squared_weights), probed);
 }
 
 double* add_output(py::dict& outputs, const char* name, Index count) {

@@ -88,7 +88,12 @@ void test_group_sums(Problem& problem) {
   values = (group.array() < 0).select(std::nan(""), values);
   std::vector<Column> columns;
   for (Index k = 0; k < count; ++k) columns.push_back(view(&weights(0, k), count));
-  const GroupSums sums = sum_groups(group, groups, view(values.data(), 1), columns, runtime);
+  const Matrix probes = Matrix::Random(groups, count);
+  Vector probed(group.size());
+  const GroupSums sums =
+      sum_groups(group, view(values.data(), 1), columns, probes, probed.data(), runtime);
+  expect_close(probed, (members.transpose() * probes).cwiseProduct(weights).rowwise().sum(),
+               "probes");
   expect_close(sums.weights, members * weights, "weights by group");
   expect_close(sums.weighted_values, totals, "values by group");
   expect_close(sums.squared_weights, members * weights.cwiseAbs2(), "squared weights by group");

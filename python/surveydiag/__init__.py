@@ -11,7 +11,9 @@ from ._base.runtime import build_info, get_num_threads, set_num_threads
 
 if TYPE_CHECKING:
     from . import datasets, engine, reference, simulate, svydiags
+    from ._api.descriptive import mean, total
     from ._api.fit import Fit, PooledFit
+    from ._api.from_scores import from_scores
     from ._api.glm import glm, glm_by, glm_fit
     from ._api.pool import pool
     from ._api.statsmodels import from_statsmodels
@@ -28,11 +30,13 @@ __all__ = [
     "build_info",
     "datasets",
     "engine",
+    "from_scores",
     "from_statsmodels",
     "get_num_threads",
     "glm",
     "glm_by",
     "glm_fit",
+    "mean",
     "pool",
     "read",
     "reference",
@@ -40,6 +44,7 @@ __all__ = [
     "set_num_threads",
     "simulate",
     "svydiags",
+    "total",
 ]
 
 # Imported on first use, so that embedding the engine costs no more than NumPy.
@@ -53,6 +58,9 @@ _HOMES = {
     "PooledFit": "._api.fit",
     "pool": "._api.pool",
     "from_statsmodels": "._api.statsmodels",
+    "from_scores": "._api.from_scores",
+    "mean": "._api.descriptive",
+    "total": "._api.descriptive",
     "read": "._data.files.api",
     "scan": "._data.files.api",
 }

@@ -15,7 +15,9 @@ struct GroupSums {
 };
 
 // A row whose group is negative is left out, whatever its value and its weights are.
-GroupSums sum_groups(const CodesView& group, Index groups, Column values,
-                     const std::vector<Column>& weights, const Runtime& runtime);
+// `probes` has a row for each group. If `probed` is not null, it gets the product of each row's
+// weights with its group's probe, and 0 for a row left out.
+GroupSums sum_groups(const CodesView& group, Column values, const std::vector<Column>& weights,
+                     const MatrixView& probes, double* probed, const Runtime& runtime);
 
 }  // namespace surveydiag

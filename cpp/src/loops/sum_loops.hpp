@@ -66,5 +66,27 @@ void scatter(Panel panel, const double* weights, const std::int32_t* targets, do
   }
 }
 
+void add_to_groups(Panel panel, const double* values, const std::int32_t* groups, double* tables,
+                   double* probed, Lookahead ahead) {
+  const int width = vectors_in(panel.columns) * kLanes;
+  const std::ptrdiff_t stride = (width + kPad - 1) / kPad * kPad;
+  Requests requests(ahead, panel.rows);
+  for (int r = 0; r < panel.rows; ++r) {
+    requests.step();
+    const double* row = panel.data + r * panel.stride;
+    double* own = tables + groups[r] * stride * kRowsPerGroup;
+    const Vec value = splat(values[r]);
+    Vec product = {};
+    for (int j = 0; j < width; j += kLanes) {
+      const Vec weights = load(row + j);
+      add_at(own + j, weights);
+      add_at(own + stride + j, weights * value);
+      add_at(own + 2 * stride + j, weights * weights);
+      product += weights * load(own + 3 * stride + j);
+    }
+    probed[r] = sum_lanes(product);
+  }
+}
+
 }  // namespace
 }  // namespace surveydiag::detail

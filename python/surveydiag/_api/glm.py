@@ -11,7 +11,7 @@ from .._base.errors import SurveyError, gather_warnings, warn
 from .._data.types import Column, Matrix
 from .._design.design import Design, survey_of
 from .._design.survey import naming_added_columns
-from .._model.domains import find_domains
+from .._model.domains import InDomain, by_arguments, find_domains
 from .._model.formulas import formula_model
 from .._model.matrices import matrix_model
 from .._model.model import Model
@@ -168,10 +168,12 @@ def glm_by(
     with naming_added_columns(survey := survey_of(design)):
         settings = read_settings(survey, family, link, subpop, offset, error_var, information)
         read_formula(formula, settings)  # a bad formula is not the fault of any one domain
-        title, domains = find_domains(settings.survey, by, settings.options)
-    fits = {}
-    for label, domain in domains.items():
-        text = with_domain(settings, domain.by, domain.labels)
+        columns = by_arguments(survey, by)
+        domains = find_domains(settings, columns, "models")
+    fits, title = {}, ", ".join(domains.names)
+    for labels in domains.labels:
+        label, domain = labels if labels[1:] else labels[0], InDomain(columns, labels)
+        text = with_domain(settings, columns, labels)
         own = replace(settings, options=replace(settings.options, domain=domain), subpop_text=text)
         with gather_warnings(silent=True) as warnings:
             try:

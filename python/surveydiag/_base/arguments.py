@@ -35,6 +35,7 @@ _OTHER_NAMES = {
     "missing": "na na_values na_strings null_values",
     "sheet": "sheet_name",
     "output": "out",
+    "by": "over groupby",
 }
 _OF_DESIGNS = ("data", "weights", "strata", "psu", "fpc", "replicates")
 _REMEDIES = {

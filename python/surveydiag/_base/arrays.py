@@ -108,10 +108,12 @@ def number_column(
     return one_per_row(numbers(values, what, name_row), what, count)
 
 
-def check_model_matrix(matrix: Array) -> None:
+def check_model_matrix(matrix: Array, title: str = "X") -> None:
     if matrix.ndim != 2 or 0 in matrix.shape:
-        raise SurveyError(f"X must be a matrix with rows and columns; its shape is {matrix.shape}.")
-    check_column_count(matrix.shape[1], "X should have a row per observation.")
+        raise SurveyError(
+            f"{title} must be a matrix with rows and columns; its shape is {matrix.shape}."
+        )
+    check_column_count(matrix.shape[1], f"{title} should have a row per observation.")
 
 
 def refuse_rows(bad: Array, values: Array, problem: str, remedy: str, name_row: RowNamer) -> None:

@@ -26,6 +26,8 @@ class SumOfEach(list[Result]):
     def __add__(self, other: Any) -> Any:
         return SumOfEach(map(operator.add, self, other))
 
+    __iadd__ = __add__  # a list's own would extend it
+
 
 class Parts(ABC, Generic[Part]):
     """Tables, or what is made from them, whether they are in memory or read anew for each pass."""

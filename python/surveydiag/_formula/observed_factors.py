@@ -28,6 +28,14 @@ class ObservedFactors:
         """Whether other batches have nothing to add: no levels to collect, and no rows to count."""
         return not self.notes and all(isinstance(each, Numbers) for each in self.factors.values())
 
+    def factor(self, expression: Expression) -> Factor:
+        name, found = expression.name, self.factors[expression.name]
+        factor = Factor(name, tuple(expression.variables), holds=found.holds)
+        if isinstance(found, Numbers):
+            return replace(factor, columns=list(found.columns), redundant=found.redundant)
+        levels, labels = found.levels(name), found.value_labels
+        return replace(factor, levels=levels, coding=found.coding, value_labels=labels)
+
     def __add__(self, other: ObservedFactors) -> ObservedFactors:
         factors = dict(other.factors)
         for name, mine in self.factors.items():
@@ -55,29 +63,21 @@ def spec_from(formula: Formula, observed: ObservedFactors, as_event: bool) -> Sp
         formula.response, observed.factors[formula.response.name], as_event
     )
     warn_of(observed.notes)
-    factors = {}
-    for name, expression in formula.factors.items():
-        found = observed.factors[name]
-        factor = Factor(name, tuple(expression.variables), holds=found.holds)
-        if isinstance(found, Numbers):
-            factors[name] = replace(factor, columns=list(found.columns), redundant=found.redundant)
-        else:
-            levels, labels = found.levels(name), found.value_labels
-            factors[name] = replace(factor, levels=levels, coding=found.coding, value_labels=labels)
+    factors = {name: observed.factor(expression) for name, expression in formula.factors.items()}
     spec = replace(build_spec(response, factors, formula.terms), scores=scores)
     for name, factor in factors.items():
-        _warn_of_odd_levels(factor, formula.factors[name])
+        if len(levels := factor.level_names) == 1:
+            warn(
+                f"{name} is constant in the rows used (always {levels[0]!r}), so it has no effect "
+                "to estimate. Drop it from the formula."
+            )
+        warn_of_odd_levels(factor, formula.factors[name])
     _warn_of_condition_without_intercept(formula, observed, factors)
     return spec
 
 
-def _warn_of_odd_levels(factor: Factor, expression: Expression) -> None:
+def warn_of_odd_levels(factor: Factor, expression: Expression) -> None:
     name, levels = factor.name, factor.level_names
-    if len(levels) == 1:
-        warn(
-            f"{name} is constant in the rows used (always {levels[0]!r}), so it has no effect to "
-            "estimate. Drop it from the formula."
-        )
     if expression.code.is_column and len(levels) > 20 and all(map(is_numeral, levels)):
         warn(
             f"{name!r} holds numbers stored as text, and is taken as a factor with {len(levels)} "
@@ -89,7 +89,7 @@ def _warn_of_odd_levels(factor: Factor, expression: Expression) -> None:
     if twins := [" / ".join(map(repr, each)) for each in spellings.values() if len(each) > 1]:
         variable = written(next(iter(expression.variables), name))
         warn(
-            f"{name} has levels that differ only in capitals or spaces, and are fitted apart: "
+            f"{name} has levels that differ only in capitals or spaces, and are kept apart: "
             f"{listing(twins, most=4)}. To merge them, correct the data, or write "
             f"C({variable}.str.strip().str.lower())."
         )

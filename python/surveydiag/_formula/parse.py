@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import re
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -54,6 +55,10 @@ class Formula:
         return [self.response, *self.factors.values()]
 
 
+class _Unclosed(ValueError):
+    pass
+
+
 def _end_of_code(text: str, start: int) -> int:
     """Where the call or the braces that begin at `start` end, with any methods that follow."""
     depth = 0
@@ -63,7 +68,7 @@ def _end_of_code(text: str, start: int) -> int:
             more = None if text[start] == "{" else _CODE_GOES_ON.match(text, bracket.end())
             if more is None or more[0][-1] not in "([":
                 return (more or bracket).end()
-    raise ValueError("a bracket is not closed")
+    raise _Unclosed("a bracket is not closed")
 
 
 def _tidied(code: str) -> str:
@@ -147,6 +152,29 @@ def _read(
         if isinstance(name, str) and name in factors:
             factors[name] = replace(factors[name], as_number=True)
     return Formula(text, response, factors, terms)
+
+
+def parse_variable(text: str, names: Sequence[Hashable], scope: Mapping[str, Any]) -> Expression:
+    """One column, or one call such as C(race), as a formula would write it."""
+    name = text if text in names else text.strip()
+    if re.fullmatch(r"`[^`]*`", name):
+        name = name[1:-1]
+    if name in names:
+        return Expression(name, column_code(name))
+    with advising(text, names, "variables"), suppress(_Unclosed):
+        if (
+            (call := _CODE_START.match(name))
+            and call["code"]
+            and _end_of_code(name, 0) == len(name)
+        ):
+            code = name[1:-1] if name[0] == "{" else name
+            return Expression(_tidied(code), resolve_code(code, names, "variables", scope))
+    if re.search(r"[-+*/<>=~,:&|()]", name):
+        raise SurveyError(
+            f"{shortened(text)!r} is not one variable. Give several as a list, such as ['age', "
+            "'C(race)'], and put arithmetic or a condition in I(), as in 'I(age >= 65)'."
+        )
+    raise missing_column(name, names, "variables")
 
 
 def _is_one_operand(symbols: list[Symbol]) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import re
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -15,21 +15,45 @@ from .._base.errors import SurveyError, warn
 from .._data.table import Table, per_row
 from .._design.batch_cells import column_names
 from .._design.survey import Survey
-from .._formula.prepare import RowOptions
-from .._formula.values import Coding, Observed, categories, composed
+from .._formula.values import Categories, Coding, Observed, categories, composed
 from .formulas import TableAndBlock, rows_of, settling_dates
+from .settings import Selection
 
 _MOST_DOMAINS = 10_000
 
 
 def _columns(table: Table, by: list[Any]) -> list[pd.Series]:
-    columns = [composed(pd.Series(per_row(table, argument, "by")[0])) for argument in by]
+    columns = [pd.Series(per_row(table, argument, "by")[0]) for argument in by]
     one_per_row(np.empty(len(columns[0]), dtype=bool), "by", len(table))
     return columns
 
 
+def _categories(table: Table, by: list[Any]) -> list[Categories]:
+    return [categories(column, "by", Coding()) for column in _columns(table, by)]
+
+
 @dataclass(frozen=True)
-class _Domain:
+class Domains:
+    """The combinations of some columns' values that occur, in order. It holds no rows."""
+
+    names: list[str]
+    levels: list[list[Any]]  # of each column
+    labels: list[tuple[Any, ...]]
+
+    def codes(self, table: Table, by: list[Any], rows: Array) -> Array:
+        """The position of each marked row's domain, and -1 for any other row."""
+        found = _categories(table, by)
+        codes, first, _ = group_rows([each.raw.keys for each in found], rows)
+        position = {labels: k for k, labels in enumerate(self.labels)}
+        unlabelled = np.any([each.raw.missing_at(first) for each in found], axis=0)
+        own = zip(*(map(plain, each.raw.at(first[~unlabelled])) for each in found), strict=True)
+        by_code = np.full(len(first) + 1, -1, dtype=np.int32)
+        by_code[np.flatnonzero(~unlabelled)] = [position[labels] for labels in own]
+        return by_code.take(codes)
+
+
+@dataclass(frozen=True)
+class InDomain:
     """A condition that can be tested on any batch."""
 
     by: list[Any]
@@ -37,7 +61,9 @@ class _Domain:
 
     def __call__(self, table: Table) -> Array:
         pairs = zip(_columns(table, self.by), self.labels, strict=True)
-        return np.all([column.isin([label]).to_numpy(bool) for column, label in pairs], axis=0)
+        return np.all(
+            [composed(column).isin([label]).to_numpy(bool) for column, label in pairs], axis=0
+        )
 
 
 @dataclass(frozen=True)
@@ -63,7 +89,7 @@ def _check_count(count: int) -> None:
 
 def _find(by: list[Any], rows: TableAndBlock) -> _Found:
     table, wanted = rows[0], rows[1].complete()
-    found = [categories(column, "by", Coding()) for column in _columns(table, by)]
+    found = _categories(table, by)
     labelled = wanted & ~np.any([each.raw.missing_at() for each in found], axis=0)
     first = group_rows([each.raw.keys for each in found], labelled)[1]
     _check_count(len(first))
@@ -78,24 +104,37 @@ def _find(by: list[Any], rows: TableAndBlock) -> _Found:
     )
 
 
-def find_domains(
-    survey: Survey, by: Any, options: RowOptions
-) -> tuple[str, dict[Hashable, _Domain]]:
-    """What to call `by`, and the domains that hold a row of the subpopulation, in order."""
-    several = isinstance(by, list | tuple) and all(
-        isinstance(name, str) and name in survey.names for name in by
-    )
-    arguments = list(by) if several and len(by) else [by]
-    title = ", ".join(name if isinstance(name, str) else "by" for name in arguments)
-    columns = column_names(survey.names, "by", arguments) if survey.in_batches else []
-    parts = rows_of(survey, options).map(partial(_find, arguments), columns)
+def by_arguments(survey: Survey, by: Any) -> list[Any]:
+    """The columns, each a name or an array. `by` is always a factor, so C() adds nothing."""
+
+    def bare(name: Any) -> Any:
+        marked = isinstance(name, str) and re.fullmatch(r"C\(\s*`?(.*?)`?\s*\)", name)
+        return marked[1] if marked and name not in survey.names else name
+
+    if not isinstance(by, list | tuple) or not all(isinstance(name, str) for name in by):
+        return [bare(by)]
+    # Text with a value for each row is a column of labels, and not a list of names.
+    is_column = len(by) == survey.rows.count and not set(by) <= set(survey.names)
+    return [by] if is_column or not by else list(map(bare, by))
+
+
+def find_domains(selection: Selection, by: list[Any], results: str) -> Domains:
+    """Those that hold a row of the subpopulation. `results` says what each gets, for a warning."""
+    survey, options = selection.survey, selection.options
+    names = [name if isinstance(name, str) else "by" for name in by]
+    title = ", ".join(names)
+    columns = column_names(survey.names, "by", by) if survey.in_batches else []
+    parts = rows_of(survey, options).map(partial(_find, by), columns)
     found = settling_dates(lambda: parts.reduce(lambda found: found), survey, [options.subpop])
     if not found.combinations:
         raise SurveyError(f"No row of the subpopulation has a value of {title}, so none is left.")
     if found.unlabelled:
-        warn(f"{found.unlabelled:,} rows have no value of {title}, and are in none of the models.")
-    ranks = [{level: k for k, level in enumerate(each.levels(title))} for each in found.columns]
+        warn(
+            f"{found.unlabelled:,} rows have no value of {title}, and are in none of the {results}."
+        )
+    levels = [each.levels(title) for each in found.columns]
+    ranks = [{level: k for k, level in enumerate(own)} for own in levels]
     ordered = sorted(
         found.combinations, key=lambda c: [r[v] for r, v in zip(ranks, c, strict=True)]
     )
-    return title, {c if len(c) > 1 else c[0]: _Domain(arguments, c) for c in ordered}
+    return Domains(names, levels, ordered)

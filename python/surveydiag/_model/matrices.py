@@ -29,23 +29,25 @@ def _source(block: RowBlock, columns: dict[str, Array], spec: Spec) -> Source:
     return InMemory(replace(block, terms=terms, keep=block.complete()))
 
 
-def read_matrix(X: Any) -> tuple[list[Array], list[str] | None, Any]:
+def read_matrix(X: Any, title: str = "X") -> tuple[list[Array], list[str] | None, Any]:
     """The matrix in parts that are read in place, its column names, and its index."""
     if isinstance(X, pd.Series):
         X = X.to_frame(X.name or "x1")
     if is_table(X):
         table = Table(X)
-        check_column_count(len(table.names), "X should have a row per observation.")
+        check_column_count(len(table.names), f"{title} should have a row per observation.")
         parts = [
-            number_column(table.column(name, "X"), f"Column {name!r} of X", None, table.name_row)
+            number_column(
+                table.column(name, title), f"Column {name!r} of {title}", None, table.name_row
+            )
             for name in table.names
         ]
         if parts:
             index = table.index if isinstance(X, pd.DataFrame) else None
             return [part[:, None] for part in parts], [str(name) for name in table.names], index
-    matrix = numbers(X, "X")
+    matrix = numbers(X, title)
     matrix = matrix[:, None] if matrix.ndim == 1 else matrix
-    check_model_matrix(matrix)
+    check_model_matrix(matrix, title)
     return [matrix], None, None
 
 

@@ -28,6 +28,9 @@ class Replication:
     title: str  # the method as messages name it
     by_method: bool  # whether the constant is the method's, and not the user's own
 
+    def df_of_rank(self, rank: int) -> int:
+        return max(min(rank - 1, self.most_df), 0)
+
     def spread(self, deviations: Array) -> Array:
         """The covariance from each replicate's (a row) deviation from the full sample."""
         if not self.mse:

@@ -44,6 +44,7 @@ class DesignVariance:
         calibration: Factorization | None = None,
         given_df: float | None = None,
     ) -> None:
+        self._layout_given_rows = layout.given_cells_used
         if layout.given_cells_used is not None:  # which strata are lonely depends on the rows used
             layout = layout.given_cells_used(source.reduce(_count_cells_used))
         self.layout, self.source, self.replication = layout, source, replication
@@ -98,6 +99,30 @@ class DesignVariance:
         unmoved = np.tile(scores.point.coefficients, (count, 1))
         totals = sum_replicates(scores.source, task, np.arange(count), unmoved).score
         return totals - scores.source.reduce(task).score
+
+    def of_group_totals(
+        self, scores: RowScores, rows_by_cell: Array, group_of_column: Array, sum_to_zero: bool
+    ) -> Array:
+        """`of_totals` for columns that are each zero outside one group, as that group's own.
+
+        `rows_by_cell` has a column for each group. The groups can differ only under the rule
+        "average", which counts the strata that hold their rows.
+        """
+        covariance = self.of_totals(scores, sum_to_zero)
+        if self._layout_given_rows is None or self.is_calibrated:
+            return covariance
+        alike: dict[bytes, tuple[Layout, list[int]]] = {}
+        for group, used in enumerate(rows_by_cell.T):
+            layout = self._layout_given_rows(used)
+            key = b"".join(stage.factor.tobytes() for stage in layout.stages)
+            alike.setdefault(key, (layout, []))[1].append(group)
+        shared, own = covariance.diagonal(), np.zeros(len(covariance))
+        for layout, groups in alike.values():
+            columns = np.isin(group_of_column, groups)
+            design = DesignVariance(layout, self.source)
+            own[columns] = design.of_totals(scores, sum_to_zero).diagonal()[columns]
+        scales = np.sqrt(np.abs(own / np.where(shared, shared, 1)))
+        return covariance * np.outer(scales, scales)
 
     def of_replicates(self, deviations: Array) -> Array:
         """The covariance of any estimates, from a row of changes in them for each replicate."""

@@ -46,7 +46,7 @@ def _rank_of_columns(weights: Source, replication: Replication) -> ReplicateRank
     negligible = TOLERANCE * np.sqrt(sums.information.diagonal())
     origin = Origin(zeros, None)
     factor = factor_information(weights, task, sums, origin, negligible, _TRUSTED_AMPLIFICATION)[1]
-    df = max(min(factor.rank - 1, replication.most_df), 0)
+    df = replication.df_of_rank(factor.rank)
     return ReplicateRank(df, min(_effective_df(sums.information, replication), df))
 
 

@@ -23,12 +23,14 @@ from surveydiag.reference._collinearity import (
     gvif,
     vif,
 )
+from surveydiag.reference._descriptive import mean, total
 from surveydiag.reference._designs import Replicates, Sampling
 from surveydiag.reference._influence import Influence, influence, psu_dfbeta, refit_dfbeta
 from surveydiag.reference._intervals import Limits, vif_limits
 from surveydiag.reference._margins import Averages, margins, slopes
 from surveydiag.reference._model import Model, fit, fit_by
 from surveydiag.reference._pooling import Pooling, pool, pooled_test
+from surveydiag.reference._scores import Sandwich, from_scores
 from surveydiag.reference._variance import cov_params, deff, dense_v, score_covariance
 
 __all__ = [
@@ -42,6 +44,7 @@ __all__ = [
     "Pooling",
     "Replicates",
     "Sampling",
+    "Sandwich",
     "calibrate",
     "condition",
     "cov_params",
@@ -50,15 +53,18 @@ __all__ = [
     "essential_gvif",
     "fit",
     "fit_by",
+    "from_scores",
     "gvif",
     "influence",
     "margins",
+    "mean",
     "pool",
     "pooled_test",
     "psu_dfbeta",
     "refit_dfbeta",
     "score_covariance",
     "slopes",
+    "total",
     "vif",
     "vif_limits",
 ]

@@ -183,14 +183,18 @@ def stratum_sum(
     return B
 
 
-def sampling_covariance(design: Sampling, scores: Floats, used: NDArray[np.bool_]) -> Floats:
+def sampling_covariance(
+    design: Sampling, scores: Floats, used: NDArray[np.bool_], sum_to_zero: bool = True
+) -> Floats:
     """The design covariance of the column totals of `scores`, which has every sampled row."""
     n = len(scores)
     if design.calibration is not None:
         scores = weighted_residuals(design.calibration, scores)
         used = design.calibration.design_weights > 0
     if design.joint_probs is None:
-        return _stage_covariance(design, scores, used, np.arange(n), 0)
+        return _stage_covariance(
+            design, scores, used, np.arange(n), 0, sum_to_zero or design.calibration is not None
+        )
     units = psus(design, n)
     z, joint = totals(scores, units), joint_matrix(design, len(units))
     pi = np.diag(joint)
@@ -204,14 +208,19 @@ def sampling_covariance(design: Sampling, scores: Floats, used: NDArray[np.bool_
 
 
 def _stage_covariance(
-    design: Sampling, scores: Floats, used: NDArray[np.bool_], rows: Rows, stage: int
+    design: Sampling,
+    scores: Floats,
+    used: NDArray[np.bool_],
+    rows: Rows,
+    stage: int,
+    sum_to_zero: bool = False,
 ) -> Floats:
     n = len(scores)
     fpc = at_stage(design, "fpc", stage, n)
     has_next_stage = at_stage(design, "psu", stage + 1, n) is not None
     strata, within = {}, np.zeros((scores.shape[1],) * 2)
     nested = nest(design, rows, n, stage)
-    mean_unit = scores[rows].sum(axis=0) / sum(map(len, nested.values())) if stage else 0.0
+    mean_unit = 0.0 if sum_to_zero else scores[rows].sum(axis=0) / sum(map(len, nested.values()))
     for label, units in nested.items():
         members = np.concatenate(units)
         if not used[members].any() and design.lonely_psu != "adjust":

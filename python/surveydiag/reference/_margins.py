@@ -22,12 +22,12 @@ from surveydiag.reference._variance import Design
 
 
 class Averages(NamedTuple):
-    """Averages over the population.
+    """Averages, or totals, over the population.
 
     Attributes
     ----------
     estimate, se : array
-        A value for each matrix given.
+        A value for each matrix or column given.
     cov : matrix
         Their covariance.
     """

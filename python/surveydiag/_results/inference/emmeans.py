@@ -15,7 +15,8 @@ from .averaging import average_cells
 from .axes import Axis
 from .grid import Grid
 from .mean_rows import MeanRows, cell_labels, joined
-from .means import MarginalMeans, pooled_means
+from .means import MarginalMeans
+from .pooled_means import pooled_means
 
 
 def _describe_empty_cells(axes: dict[Hashable, Axis], share: Array) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import operator
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +17,6 @@ from ..._base.errors import SurveyError, suggestion
 from ..._glm.links import IDENTITY, Link
 from ..estimates import Estimates
 from ..labels import DisplayLabels
-from ..pooling.rubin import pool_estimates
 from .axes import Axis, as_list
 from .combinations import (
     Combined,
@@ -115,20 +114,3 @@ class MeanRows:
                 "(for slopes, list its levels in at), and leave it out of by."
             )
         return held, [key for key in keys if key not in held], groups
-
-
-def pool_rows(every: list[MeanRows]) -> MeanRows:
-    """By Rubin's rules. Covariates are held at the mean of their means."""
-    held: dict[Hashable, Any] = {}
-    for key, value in every[0].at.items():
-        values = [rows.at[key] for rows in every]
-        held[key] = value if len(set(values)) == 1 else float(np.mean(values))
-    return replace(
-        every[0],
-        estimates=pool_estimates([rows.estimates for rows in every]),
-        L=np.mean([rows.L for rows in every], axis=0),
-        offset=float(np.mean([rows.offset for rows in every])),
-        estimable=np.all([rows.estimable for rows in every], axis=0),
-        at=held,
-        notes=list(dict.fromkeys(note for rows in every for note in rows.notes)),
-    )

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,9 @@ from ..._base.errors import SurveyError, check_choice, check_flag, warn
 from ..._document.blocks import Section
 from ..._document.canvas import axes_for
 from ..._document.document import Shown
-from ..pooling.fit_set import FitSet
-from ..records import FittedGlm
-from .axes import as_list
 from .combinations import exact_product
 from .comparisons import compare_means
-from .mean_rows import MeanRows, joined, pool_rows
+from .mean_rows import MeanRows, joined
 from .means_display import PLOT_SIZE, draw_means, means_blocks
 from .wald import WaldTest, wald_test_of_zero
 
@@ -174,17 +171,6 @@ class Margins(Means):
     table, at, notes
         The estimates with their limits, the variables set to one value, and any warnings.
     """
-
-
-def pooled_means(
-    fits: FitSet[FittedGlm],
-    estimate: Callable[[FittedGlm, Any, Any], MeanRows],
-    names: Any,
-    at: Any,
-) -> MeanRows:
-    """Marginal means, margins or slopes, from each of the fits."""
-    names, at = fits.numbering.in_request(as_list(names)), fits.numbering.in_request(at)
-    return pool_rows(fits.each(lambda fitted: estimate(fitted, names, at)))
 
 
 def rows_of(means: Means) -> MeanRows:

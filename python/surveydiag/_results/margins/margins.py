@@ -14,7 +14,8 @@ from ..._solver.parameters import Parameter
 from ..estimates import Estimates
 from ..inference.axes import Axis, Predictors, as_list, check_once
 from ..inference.mean_rows import MeanRows, cell_labels, joined
-from ..inference.means import Margins, pooled_means
+from ..inference.means import Margins
+from ..inference.pooled_means import pooled_means
 from ..pooling.fit_set import FitSet
 from ..records import FittedGlm
 from ..variables import describe_variables
