@@ -1,4 +1,4 @@
-"""The census job, against glum's one fit of the same model without a design."""
+"""The census table: its model against glum's fit without a design, and means against svy's."""
 
 from typing import Any
 
@@ -30,3 +30,18 @@ def bench_census(benchmark: Any, tables: Tables, name: str) -> None:
     row = {"job": name, "time": duration(own), "glum": duration(yardstick)}
     ratio = own / yardstick
     tables.add("Census", row | {"ratio": f"{ratio:.2f}", "target": against(ratio, most=most)})
+
+
+@pytest.mark.parametrize(("design", "most"), [("PSUs", 0.1), ("80 replicates", 0.33)])
+def bench_means_by_state(benchmark: Any, tables: Tables, design: str, most: float) -> None:
+    table, replicates = jobs.census_table(), design != "PSUs"
+    ours, theirs = jobs.state_means(table, replicates), peers.svy_state_means(table, replicates)
+    theirs().check(ours())
+    own, yardstick = beside(benchmark, ours, theirs, warm_up=False)
+    row, ratio = (
+        {"design": design, "time": duration(own), "svy": duration(yardstick)},
+        own / yardstick,
+    )
+    tables.add(
+        "Means by state", row | {"ratio": f"{ratio:.2f}", "target": against(ratio, most=most)}
+    )

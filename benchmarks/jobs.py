@@ -112,15 +112,25 @@ def census_table(family: str = "gaussian", n: int = 1_000_000) -> pd.DataFrame:
     return sd.simulate.census(n, family=family, replicates=80)
 
 
+def census_design(table: pd.DataFrame, replicates: bool) -> sd.Design:
+    if replicates:
+        return sd.ReplicateDesign(table, weights="weight", replicates=r"rw\d+", method="sdr")
+    return sd.Design(table, **DESIGN_COLUMNS)
+
+
 def census(
     table: pd.DataFrame, family: str, *, replicates: bool = False, report: bool = False
 ) -> Job:
     def job() -> Answer:
-        if replicates:
-            design = sd.ReplicateDesign(table, weights="weight", replicates=r"rw\d+", method="sdr")
-        else:
-            design = sd.Design(table, **DESIGN_COLUMNS)
-        fit = sd.glm(sd.simulate.CENSUS_FORMULA, design, family=family)
+        fit = sd.glm(sd.simulate.CENSUS_FORMULA, census_design(table, replicates), family=family)
         return reported(fit) if report else diagnosis(fit)
+
+    return job
+
+
+def state_means(table: pd.DataFrame, replicates: bool) -> Job:
+    def job() -> Answer:
+        means = sd.mean("y", census_design(table, replicates), by="state").table
+        return Answer(means["estimate"], means["se"])
 
     return job

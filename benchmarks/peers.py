@@ -103,6 +103,27 @@ def glum_on_factors(table: pd.DataFrame, family: str) -> Job:
     return job
 
 
+def _svy_census_design(replicates: bool) -> tuple[Any, str]:
+    """With the name of its method of variance."""
+    library = _installed("svy")
+    if replicates:
+        weights = library.SdrWgts(prefix="rw", n_reps=80)
+        return library.Design(wgt="weight", rep_wgts=weights), "replication"
+    return library.Design(wgt="weight", stratum="stratum", psu="psu"), "taylor"
+
+
+def svy_state_means(table: pd.DataFrame, replicates: bool) -> Job:
+    library, (design, method) = _installed("svy"), _svy_census_design(replicates)
+    frame = _installed("polars").from_pandas(table.astype({"state": str}))
+
+    def job() -> Answer:
+        result = library.Sample(frame, design).estimation.mean("y", by="state", method=method)
+        found = {each.by_level[0]: (each.est, each.se) for each in result.estimates}
+        return Answer(*np.transpose([found[name] for name in table["state"].cat.categories]))
+
+    return job
+
+
 def svy_on_factors(table: pd.DataFrame, family: str, replicates: bool) -> Job:
     library, X = _installed("svy"), _factors_and_numbers(table)
     levels = {name: X[name].cat.categories for name in X.select_dtypes("category")}
@@ -111,12 +132,10 @@ def svy_on_factors(table: pd.DataFrame, family: str, replicates: bool) -> Job:
     frame = _installed("polars").from_pandas(frame)
     predictors = [*(library.Cat(name, ref=own[0]) for name, own in levels.items()), *numbers]
     names = ["_intercept_", *(f"{name}_{k}" for name, own in levels.items() for k in own[1:])]
-    labels, method = {"stratum": "stratum", "psu": "psu"}, "taylor"
-    if replicates:
-        labels, method = {"rep_wgts": library.SdrWgts(prefix="rw", n_reps=80)}, "replication"
+    design, method = _svy_census_design(replicates)
 
     def job() -> Answer:
-        sample = library.Sample(frame, library.Design(wgt="weight", **labels))
+        sample = library.Sample(frame, design)
         fit = sample.glm.fit("y", x=predictors, family=family, method=method).fitted
         return _svy_answer(fit, [*names, *numbers])
 

@@ -71,18 +71,20 @@ py::dict take_replicate_sums(const OwnedRows& owned, const Model& model,
                   "deviance"_a = sums.deviance, "out_of_range"_a = sums.out_of_range);
 }
 
-py::tuple take_group_sums(const CodesView& group, const py::array& array,
-                          const std::vector<py::array>& arrays, const MatrixView& probes,
-                          int threads) {
-  const Column values = view_of(array, group.size());
-  const std::vector<Column> weights = views_of(arrays, group.size());
-  Values probed(probes.isZero(0) ? 0 : group.size());
-  double* out = probed.size() ? probed.mutable_data() : nullptr;
-  GroupSums sums = run_released(threads, [&](const Runtime& runtime) {
-    return sum_groups(group, values, weights, probes, out, runtime);
+using Int32Array = py::array_t<std::int32_t, py::array::c_style | py::array::forcecast>;
+using GroupingArguments = std::tuple<Int32Array, Index, std::optional<py::array>>;
+
+std::vector<Matrix> take_group_sums(Index rows, const std::vector<py::array>& arrays,
+                                    const std::vector<GroupingArguments>& arguments, int threads) {
+  const std::vector<Column> weights = views_of(arrays, rows);
+  std::vector<Grouping> groupings;
+  for (const auto& [codes, groups, values] : arguments) {
+    view_of(codes, rows);  // checks its shape
+    groupings.push_back({codes.data(), groups, values ? view_of(*values, rows) : Column{}});
+  }
+  return run_released(threads, [&](const Runtime& runtime) {
+    return sum_groups(rows, weights, groupings, runtime);
   });
-  return py::make_tuple(std::move(sums.weights), std::move(sums.weighted_values),
-                        std::move(sums.squared_weights), probed);
 }
 
 double* add_output(py::dict& outputs, const char* name, Index count) {

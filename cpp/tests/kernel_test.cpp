@@ -76,7 +76,7 @@ void test_replicates(Problem& problem) {
 }
 
 void test_group_sums(Problem& problem) {
-  const Index n = problem.rows.count, groups = 4, count = 1 + n % 3 * 8;
+  const Index n = problem.rows.count, groups = 4, count = 1 + n % 3 * 17;
   const Matrix weights = problem.uniform(n, count);
   const Codes group = problem.codes(n, groups + 1).array() - 1;
   Vector values = problem.uniform(n, 1);
@@ -88,15 +88,11 @@ void test_group_sums(Problem& problem) {
   values = (group.array() < 0).select(std::nan(""), values);
   std::vector<Column> columns;
   for (Index k = 0; k < count; ++k) columns.push_back(view(&weights(0, k), count));
-  const Matrix probes = Matrix::Random(groups, count);
-  Vector probed(group.size());
-  const GroupSums sums =
-      sum_groups(group, view(values.data(), 1), columns, probes, probed.data(), runtime);
-  expect_close(probed, (members.transpose() * probes).cwiseProduct(weights).rowwise().sum(),
-               "probes");
-  expect_close(sums.weights, members * weights, "weights by group");
-  expect_close(sums.weighted_values, totals, "values by group");
-  expect_close(sums.squared_weights, members * weights.cwiseAbs2(), "squared weights by group");
+  const std::vector<Matrix> sums = sum_groups(
+      n, columns, {{group.data(), groups, {}}, {group.data(), groups, view(values.data(), 1)}},
+      runtime);
+  expect_close(sums[0], members * weights, "weights by group");
+  expect_close(sums[1], totals, "values by group");
 }
 
 // Returns the basis in which the information is the identity.

@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -60,8 +61,12 @@ def accumulate_replicates(
     /,
 ) -> dict[str, _Array]: ...
 def sum_groups(
-    group: _Array, values: _Array, weights: list[_Array], probes: _Array, threads: int, /
-) -> tuple[_Array, _Array, _Array, _Array]: ...
+    rows: int,
+    weights: list[_Array],
+    groupings: Sequence[tuple[_Array, int, _Array | None]],
+    threads: int,
+    /,
+) -> list[_Array]: ...
 def evaluate(
     rows: Rows, model: Model, wanted: list[str], threads: int, /
 ) -> tuple[dict[str, _Array], float]: ...

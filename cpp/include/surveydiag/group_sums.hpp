@@ -9,15 +9,16 @@
 
 namespace surveydiag {
 
-// Each has a row for each group, and a column for each set of weights.
-struct GroupSums {
-  Matrix weights, weighted_values, squared_weights;
+// A row whose code is negative is left out, whatever its value and its weights are.
+struct Grouping {
+  const std::int32_t* codes;
+  Index groups;
+  Column values;  // without any, each is 1
 };
 
-// A row whose group is negative is left out, whatever its value and its weights are.
-// `probes` has a row for each group. If `probed` is not null, it gets the product of each row's
-// weights with its group's probe, and 0 for a row left out.
-GroupSums sum_groups(const CodesView& group, Column values, const std::vector<Column>& weights,
-                     const MatrixView& probes, double* probed, const Runtime& runtime);
+// For each grouping, the weighted values' sums: a row for each group, and a column for each set of
+// weights.
+std::vector<Matrix> sum_groups(Index rows, const std::vector<Column>& weights,
+                               const std::vector<Grouping>& groupings, const Runtime& runtime);
 
 }  // namespace surveydiag

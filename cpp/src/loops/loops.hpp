@@ -103,8 +103,13 @@ struct ReplicateWeighing {
   double* out_of_range;
 };
 
-// For each group, four rows of the panel's padded width: three of sums, and then the probe.
-constexpr int kRowsPerGroup = 4;
+// A row of a panel, times a value, goes to a row of sums. Both places count doubles.
+struct Addition {
+  std::int32_t from, to;
+  double value;
+};
+
+constexpr int kMostAdditionColumns = 16;
 
 struct Loops {
   const char* name;
@@ -142,10 +147,8 @@ struct Loops {
   // Adds weights[r] times row r to row targets[r] of `totals`, or to row 0 without targets.
   void (*scatter)(Panel panel, const double* weights, const std::int32_t* targets, double* totals,
                   int totals_stride, Lookahead ahead);
-  // Adds row r, values[r] times it, and its squares to the sums of groups[r], and writes its
-  // product with that group's probe.
-  void (*add_to_groups)(Panel panel, const double* values, const std::int32_t* groups,
-                        double* tables, double* probed, Lookahead ahead);
+  // The same for a narrow panel, whose rows may each go to several places or to none.
+  void (*add_rows)(Panel panel, const Addition* first, const Addition* end, double* sums);
 
   // Writes the product with the matrix's stride.
   void (*transform)(const Product& product, double* out, Lookahead ahead);

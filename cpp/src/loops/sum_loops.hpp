@@ -66,26 +66,22 @@ void scatter(Panel panel, const double* weights, const std::int32_t* targets, do
   }
 }
 
-void add_to_groups(Panel panel, const double* values, const std::int32_t* groups, double* tables,
-                   double* probed, Lookahead ahead) {
-  const int width = vectors_in(panel.columns) * kLanes;
-  const std::ptrdiff_t stride = (width + kPad - 1) / kPad * kPad;
-  Requests requests(ahead, panel.rows);
-  for (int r = 0; r < panel.rows; ++r) {
-    requests.step();
-    const double* row = panel.data + r * panel.stride;
-    double* own = tables + groups[r] * stride * kRowsPerGroup;
-    const Vec value = splat(values[r]);
-    Vec product = {};
-    for (int j = 0; j < width; j += kLanes) {
-      const Vec weights = load(row + j);
-      add_at(own + j, weights);
-      add_at(own + stride + j, weights * value);
-      add_at(own + 2 * stride + j, weights * weights);
-      product += weights * load(own + 3 * stride + j);
-    }
-    probed[r] = sum_lanes(product);
+template <int columns>
+void add_rows_of(const double* panel, const Addition* next, const Addition* end, double* sums) {
+  for (; next != end; ++next) {
+    const double* row = panel + next->from;
+    double* target = sums + next->to;
+    const Vec value = splat(next->value);
+    SURVEYDIAG_UNROLL
+    for (int j = 0; j < columns; j += kLanes)
+      store(target + j, load(target + j) + load(row + j) * value);
   }
+}
+
+void add_rows(Panel panel, const Addition* first, const Addition* end, double* sums) {
+  const auto add =
+      panel.columns <= kLanes ? add_rows_of<kLanes> : add_rows_of<kMostAdditionColumns>;
+  add(panel.data, first, end, sums);
 }
 
 }  // namespace

@@ -5,7 +5,7 @@ A factor counts as an indicator for each level. All the groups share each pass o
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,10 +15,10 @@ from .._base.arrays import Array
 from .._base.errors import SurveyError
 from .._base.memory import available_memory
 from .._base.parts import Parts, SumOfEach
-from .._passes.group_sums import GroupedRows, count_by_cell, sum_groups
+from .._passes.group_sums import GroupedRows, Grouping, count_by_cell, sum_groups
 from .._passes.row_block import RowBlock
 from .design_variance import DesignVariance
-from .group_rank import replicate_df_by_group, sum_and_span
+from .group_rank import replicate_df_by_group, sum_and_sketch
 from .row_scores import RowScores
 
 _ROUNDING = 1e-14  # a mean's standard error below this share of it is that of a constant
@@ -57,35 +57,37 @@ def _groupings(part: list[VariableRows]) -> list[GroupedRows]:
     return [GroupedRows(rows.block, rows.group) for rows in part]
 
 
-def _values(rows: VariableRows, means: Array | None = None) -> Array:
-    """A number's values, less their groups' `means`; ones for a factor."""
-    if rows.values is None:
-        return np.broadcast_to(1.0, rows.block.count)
-    return rows.values if means is None else rows.values - means.take(rows.group)
+def _residuals(rows: VariableRows, means: Array) -> Array:
+    """A number's values, less their groups' means."""
+    return rows.values - means.take(rows.group)
 
 
 def _first_sums(sizes: list[int], part: list[VariableRows]) -> SumOfEach[Any]:
-    """For each variable: weights, weighted values, rows, and rows of 0 or 1, by category."""
+    """For each variable: weights, rows and totals by category, and the rows not 0 or 1."""
     found: SumOfEach[Any] = SumOfEach()
-    for rows, size in zip(part, sizes, strict=True):
-        values, grouped = _values(rows), GroupedRows(rows.block, rows.category)
-        weighted = sum_groups(grouped, size, values)
-        unweighted = grouped._replace(block=replace(rows.block, weights=None))
-        plain = sum_groups(unweighted, size, (values == 0) | (values == 1))
-        found.append(np.hstack([*astuple(weighted)[:2], *astuple(plain)[:2]]))
+    for (block, group, category, values), size in zip(part, sizes, strict=True):
+        wanted, others = [Grouping(category, size)], 0
+        if values is not None:
+            wanted.append(Grouping(category, size, values))
+            others = int(np.count_nonzero((values != 0) & (values != 1) & (group >= 0)))
+        sums = sum_groups(block, [np.broadcast_to(1.0, block.count)], wanted)
+        found.append(SumOfEach([np.column_stack([sums[0], sums[-1][:, 0]]), others]))
     found.append(np.count_nonzero(part[0].block.complete()))
     return found
 
 
 def _replicate_sums(means: list[Array], part: list[VariableRows]) -> SumOfEach[Any]:
-    """For each variable: Σ w, Σ w (y − mean) and Σ w² by group, level and weight, and its span."""
+    """For each variable: Σ w and Σ w (y − mean) by group, level and weight, and its sketches."""
     found: SumOfEach[Any] = SumOfEach()
     for rows, grouped, own in zip(part, _groupings(part), means, strict=True):
-        sums, spanning = sum_and_span(grouped, rows.category, _values(rows, own), own.shape)
-        stacked = np.reshape(astuple(sums), (3, *own.shape, -1))
+        wanted = [Grouping(rows.category, own.size)]
+        if rows.values is not None:
+            wanted.append(Grouping(rows.category, own.size, _residuals(rows, own)))
+        sums, sketches = sum_and_sketch(grouped, len(own), wanted)
+        weights, totals = (each.reshape(*own.shape, -1) for each in (sums[0], sums[-1]))
         if rows.values is None:
-            stacked[1] -= own[..., None] * stacked[0].sum(axis=1, keepdims=True)
-        found.append(SumOfEach([stacked, spanning]))
+            totals = weights - own[..., None] * weights.sum(axis=1, keepdims=True)
+        found.append(SumOfEach([weights, totals, sketches]))
     return found
 
 
@@ -106,7 +108,7 @@ def _residual_scores(means: list[Array], with_sizes: bool, part: list[VariableRo
             blocks = table[1:].reshape(groups, levels, groups, levels)
             blocks[range(groups), :, range(groups)] -= own[:, None]
         residuals = (
-            [] if rows.values is None else [np.where(rows.group >= 0, _values(rows, own), 0)]
+            [] if rows.values is None else [np.where(rows.group >= 0, _residuals(rows, own), 0)]
         )
         terms.append((residuals, codes, table))
     for rows in part if with_sizes else ():
@@ -126,11 +128,9 @@ def _from_replicates(
 ) -> _Spread:
     """Each replicate's estimates are computed anew."""
     assert design.replication is not None
-    every, spanning = zip(
-        *parts.with_replicates().reduce(partial(_replicate_sums, means)), strict=True
-    )
-    moves, empty, squares = [], [], []
-    for (weights, totals, squared), own in zip(every, means, strict=True):
+    every = parts.with_replicates().reduce(partial(_replicate_sums, means))
+    moves, empty = [], []
+    for (weights, totals, _), own in zip(every, means, strict=True):
         sizes = weights.sum(axis=1, keepdims=True)
         estimates = (
             totals + own[..., None] * sizes
@@ -139,10 +139,7 @@ def _from_replicates(
         )
         moves.append((estimates[..., 1:] - estimates[..., :1]).reshape(own.size, -1))
         empty.append((sizes[:, 0] == 0).any(axis=1) & (not as_totals))
-        squares.append(squared.sum(axis=1)[:, 1:])
-    df = replicate_df_by_group(
-        design.replication, parts.map(_groupings), spanning, np.array(squares)
-    )
+    df = replicate_df_by_group(design.replication, parts.map(_groupings), [own[2] for own in every])
     return _Spread(design.of_replicates(np.vstack(moves).T), df, df == 0, np.array(empty))
 
 
@@ -189,10 +186,10 @@ def estimate_by_group(
     as_totals: bool,
 ) -> GroupMeans:
     """`widths` has each variable's number of levels, and 1 for a number."""
-    *every, eligible = parts.reduce(partial(_first_sums, [groups * width for width in widths]))
-    every = [sums.reshape(groups, -1, 4) for sums in every]
-    sizes, _, rows, binary = np.array([sums.sum(axis=1) for sums in every]).transpose(2, 0, 1)
-    totals = [sums[..., 1] for sums in every]
+    *found, eligible = parts.reduce(partial(_first_sums, [groups * width for width in widths]))
+    every = [sums.reshape(groups, -1, 3) for sums, _ in found]
+    sizes, rows, _ = np.array([sums.sum(axis=1) for sums in every]).transpose(2, 0, 1)
+    totals = [sums[..., 2] for sums in every]
     means = [
         own / np.where(size, size, np.inf)[:, None] for own, size in zip(totals, sizes, strict=True)
     ]
@@ -219,6 +216,6 @@ def estimate_by_group(
         rows.astype(int),
         np.where(unknown, np.nan, design.given_df or spread.df),
         spread.empty_replicates,
-        (binary == rows).all(axis=1),
+        np.array([not others for _, others in found]),
         eligible,
     )

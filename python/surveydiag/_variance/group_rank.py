@@ -1,9 +1,8 @@
 """The rank of the replicate weights within each of many groups, without a pass of its own.
 
-A few sampled rows of a group usually span all the others. The pass that sums the groups checks
-that: it multiplies each row by a random vector that the sample is orthogonal to (Freivalds 1977),
-and any row that does not give zero joins the sample. Only a group whose rank then depends on the
-tolerance is read whole.
+The pass that sums the groups also makes a sketch of each: a few random combinations of some of its
+rows. The sketch usually spans them all. One more combination, of all the rows, checks that
+(Freivalds 1977). Only a group that fails, or whose rank depends on the tolerance, is read again.
 """
 
 from __future__ import annotations
@@ -14,16 +13,19 @@ from functools import partial
 
 import numpy as np
 
+from .. import _core
 from .._base.arrays import Array
-from .._base.parts import Parts, SumOfEach
-from .._passes.group_sums import GroupedRows, GroupSums, sum_replicates_by_group
+from .._base.parts import Additive, Parts, SumOfEach
+from .._passes.factor import ALIASED, KEPT
+from .._passes.group_sums import GroupedRows, Grouping, sum_groups
 from .._passes.rowwise import row_slices
 from .._sampling.replication import Replication
-from .replicate_rank import TOLERANCE, df_of_matrix
+from .replicate_rank import TOLERANCE, TRUSTED_AMPLIFICATION, df_of_matrix
 
-# Weights often repeat about as many patterns as there are replicates. This misses 1 in 400.
-_SAMPLE_ROWS_PER_REPLICATE = 6
-_SURELY_ZERO = TOLERANCE / 10
+# Weights often repeat about as many patterns as there are replicates. This seldom misses one.
+_SAMPLED_ROWS_PER_REPLICATE = 10
+_SPARE_COMBINATIONS = 16  # beyond one for each replicate
+_MARGIN = 10  # a sketch settles only what is this far from the tolerance
 
 
 @dataclass(frozen=True)
@@ -34,19 +36,25 @@ class StackedWeights:
 
     def __add__(self, other: StackedWeights) -> StackedWeights:
         both = np.vstack([self.matrix, other.matrix])
-        is_tall = len(both) > 2 * _SAMPLE_ROWS_PER_REPLICATE * both.shape[1]
+        is_tall = len(both) > _SAMPLED_ROWS_PER_REPLICATE * both.shape[1]
         return StackedWeights(np.asarray(np.linalg.qr(both, mode="r")) if is_tall else both)
 
-    @property
-    def lengths(self) -> Array:
-        """Of the columns. One of zeros counts as the longest, so that all can be divided by."""
-        lengths = np.linalg.norm(self.matrix, axis=0)
-        return np.where(lengths, lengths, lengths.max() or 1)
+
+@dataclass(frozen=True)
+class Sketches(Additive):
+    """For each group, rows whose columns have about the products of its replicate weights."""
+
+    stacks: SumOfEach[StackedWeights]
+    checks: Array
 
 
-def _stack(rows: GroupedRows, groups: int, marked: Array) -> SumOfEach[StackedWeights]:
-    replicates, chosen = rows.block.replicates, np.flatnonzero(marked)
-    found = SumOfEach([StackedWeights(np.zeros((0, len(replicates))))] * groups)
+def _stack(rows: GroupedRows, wanted: Array) -> SumOfEach[StackedWeights]:
+    """All the rows of the groups that are `wanted`."""
+    replicates = rows.block.replicates
+    found = SumOfEach([StackedWeights(np.zeros((0, len(replicates))))] * len(wanted))
+    if not wanted.any():
+        return found
+    chosen = np.flatnonzero(np.append(wanted, False).take(rows.group))
     for piece in row_slices(len(chosen), len(replicates)):
         own = chosen[piece]
         order = np.argsort(rows.group[own], kind="stable")
@@ -57,71 +65,65 @@ def _stack(rows: GroupedRows, groups: int, marked: Array) -> SumOfEach[StackedWe
     return found
 
 
-def _probe(sample: StackedWeights, rng: np.random.Generator) -> Array:
-    """What a ridge regression on the sample's rows leaves of a random vector."""
-    lengths = sample.lengths
-    unit, ridge = sample.matrix / lengths, _SURELY_ZERO**2
-    gram = unit.T @ unit + ridge * np.eye(len(lengths))
-    return ridge * np.linalg.solve(gram, rng.standard_normal(len(lengths))) / lengths
-
-
-def sum_and_span(
-    rows: GroupedRows, category: Array, values: Array, shape: tuple[int, ...]
-) -> tuple[GroupSums, SumOfEach[StackedWeights]]:
-    """The sums by `category`, and for each group some rows that span its replicate weights.
-
-    `shape` is the number of groups, and that of the categories in each.
-    """
-    (groups, levels), count = shape, len(rows.block.replicates)
-    rng, size = np.random.default_rng(0), _SAMPLE_ROWS_PER_REPLICATE * count
-    sizes = np.bincount(rows.group + 1, minlength=groups + 1)[1:]
-    chances = np.append(size / np.maximum(sizes, 1), 0).astype(np.float32)
-    sampled = rng.random(rows.block.count, np.float32) < chances.take(rows.group)
-    spanning, probes = _stack(rows, groups, sampled), np.zeros((groups, count))
-    for group in np.flatnonzero(sizes > size):
-        probes[group] = _probe(spanning[group], rng)
-    sums, probed = sum_replicates_by_group(
-        GroupedRows(rows.block, category), values, probes.repeat(levels, axis=0)
+def sum_and_sketch(
+    rows: GroupedRows, groups: int, wanted: list[Grouping]
+) -> tuple[list[Array], Sketches]:
+    """The `wanted` sums under the full sample's weights and each replicate's, and the sketches."""
+    block, count = rows.block, len(rows.block.replicates)
+    sizes, height = (
+        np.bincount(rows.group + 1, minlength=groups + 1)[1:],
+        count + _SPARE_COMBINATIONS,
     )
-    if probed.size:
-        spanning += _stack(rows, groups, (np.abs(probed) > _SURELY_ZERO / size**0.5) & ~sampled)
-    return sums, spanning
+    is_large = sizes > (sample_size := _SAMPLED_ROWS_PER_REPLICATE * height)
+    chances = is_large * sample_size / np.maximum(sizes, 1)
+
+    rng = np.random.default_rng(0)
+    draws = rng.random(block.count + 2)
+    sampled = np.flatnonzero(draws[2:] < np.append(chances, 0).take(rows.group))
+    place, codes = np.cumsum(is_large) - 1, np.full(block.count, -1, dtype=np.int32)
+    codes[sampled] = place[rows.group[sampled]] * height + rng.integers(height, size=len(sampled))
+    draws -= 0.5  # which leaves a variance of 1 / 12
+    sketch = Grouping(codes, height * int(is_large.sum()), draws[1:-1])
+    check = Grouping(rows.group, groups, draws[:-2])
+    *sums, combinations, checks = sum_groups(block, block.replicates, [*wanted, sketch, check])
+
+    stacks = _stack(rows, ~is_large & (sizes > 0))
+    for group in np.flatnonzero(is_large):
+        own = combinations[place[group] * height :][:height, 1:]
+        stacks[group] = StackedWeights(own * (12 / chances[group]) ** 0.5)
+    return sums, Sketches(stacks, checks[:, 1:] * 12**0.5)
 
 
-def _clear_rank(spanning: StackedWeights, squared_weights: Array) -> int | None:
-    """The rank, unless some singular value is too near the tolerance to tell."""
-    lengths = spanning.lengths
-    unit = spanning.matrix / lengths
-    squares = np.linalg.eigvalsh(unit @ unit.T if len(unit) < len(lengths) else unit.T @ unit)
-    # The other rows can lengthen a column this much, and need not add to what is new in it.
-    growth = max((squared_weights / lengths**2).max(), len(lengths))
-    rank = np.count_nonzero(squares > _SURELY_ZERO**2)
-    return int(rank) if rank == np.count_nonzero(squares > TOLERANCE**2 * growth) else None
+def _clear_rank(sketch: Array, check: Array) -> int | None:
+    """The rank of the weights that were sketched, or None if the sketch does not settle it."""
+    gram = sketch.T @ sketch
+    limits = TOLERANCE * np.sqrt(gram.diagonal())
+    combination, status, amplification = _core.orthogonalise(gram, limits)
+    is_new = (status == KEPT) & (combination.diagonal() * limits * _MARGIN < 1)
+    aliased = status == ALIASED
+    residuals = np.linalg.norm(np.vstack([sketch, check]) @ combination[:, aliased], axis=0)
+    is_clear = (is_new | aliased).all() and (residuals * _MARGIN <= limits[aliased]).all()
+    is_clear = is_clear and amplification <= TRUSTED_AMPLIFICATION
+    return int(is_new.sum()) if is_clear else None
 
 
-def _stack_whole(
+def _stack_each(
     wanted: Array, groupings: list[GroupedRows]
 ) -> SumOfEach[SumOfEach[StackedWeights]]:
-    return SumOfEach(
-        _stack(rows, len(own), np.append(own, False).take(rows.group))
-        for rows, own in zip(groupings, wanted, strict=True)
-    )
+    return SumOfEach(map(_stack, groupings, wanted))
 
 
 def replicate_df_by_group(
-    replication: Replication,
-    groupings: Parts[list[GroupedRows]],
-    spanning: Sequence[list[StackedWeights]],
-    squared_weights: Array,
+    replication: Replication, groupings: Parts[list[GroupedRows]], sketches: Sequence[Sketches]
 ) -> Array:
-    """Each part's rows are grouped in one or more ways, and all else is by grouping and group."""
-    df = np.zeros(squared_weights.shape[:2], dtype=int)
+    """Each part's rows are grouped in one or more ways. The result is by grouping and group."""
+    df = np.zeros((len(sketches), len(sketches[0].checks)), dtype=int)
     unclear = np.zeros(df.shape, dtype=bool)
     for k, group in np.ndindex(df.shape):
-        rank = _clear_rank(spanning[k][group], squared_weights[k, group])
+        rank = _clear_rank(sketches[k].stacks[group].matrix, sketches[k].checks[group])
         df[k, group], unclear[k, group] = replication.df_of_rank(rank or 0), rank is None
     if unclear.any():
-        whole = groupings.with_replicates().reduce(partial(_stack_whole, unclear))
+        whole = groupings.with_replicates().reduce(partial(_stack_each, unclear))
         for k, group in np.argwhere(unclear):
             df[k, group] = df_of_matrix(whole[k][group].matrix, replication)
     return df

@@ -16,7 +16,7 @@ from .._sampling.replication import Replication
 # A replicate adds nothing if those before it explain all but this share of its length.
 TOLERANCE = 1e-5
 # Counting needs few digits, so one pass will do unless some replicate comes near that share.
-_TRUSTED_AMPLIFICATION = 1e8
+TRUSTED_AMPLIFICATION = 1e8
 
 
 def _replicates_as_columns(block: RowBlock) -> RowBlock:
@@ -45,7 +45,7 @@ def _rank_of_columns(weights: Source, replication: Replication) -> ReplicateRank
     sums = weights.reduce(task)
     negligible = TOLERANCE * np.sqrt(sums.information.diagonal())
     origin = Origin(zeros, None)
-    factor = factor_information(weights, task, sums, origin, negligible, _TRUSTED_AMPLIFICATION)[1]
+    factor = factor_information(weights, task, sums, origin, negligible, TRUSTED_AMPLIFICATION)[1]
     df = replication.df_of_rank(factor.rank)
     return ReplicateRank(df, min(_effective_df(sums.information, replication), df))
 
