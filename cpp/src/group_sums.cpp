@@ -15,7 +15,7 @@ constexpr int kBlockRows = kGroupPanelRows * kPanelsPerBlock;
 // The sums lie strip by strip. Within a strip, each grouping has a row for each of its groups.
 struct Strips {
   Strips(const std::vector<Column>& weights, const std::vector<Grouping>& groupings)
-      : stride(weights.size() > 2 ? kStripColumns : kPad) {
+      : stride(std::min(padded(weights.size()), kStripColumns)) {
     for (std::size_t k = 0; k < weights.size(); ++k) {
       if (k % kStripColumns == 0) columns.emplace_back();
       columns.back().push_back({{weights[k]}, {}});

@@ -79,8 +79,7 @@ void add_rows_of(const double* panel, const Addition* next, const Addition* end,
 }
 
 void add_rows(Panel panel, const Addition* first, const Addition* end, double* sums) {
-  const auto add =
-      panel.columns <= kLanes ? add_rows_of<kLanes> : add_rows_of<kMostAdditionColumns>;
+  const auto add = panel.columns <= kPad ? add_rows_of<kPad> : add_rows_of<kMostAdditionColumns>;
   add(panel.data, first, end, sums);
 }
 

@@ -241,7 +241,8 @@ class Prepared:
         count = self.base.count
         if self.is_empty:
             nothing = np.broadcast_to(0.0, (count, len(spec.names)))
-            return replace(self.base, terms=[nothing], keep=self.keep)
+            zeros = None if response is None else np.broadcast_to(0.0, count)
+            return replace(self.base, terms=[nothing], response=zeros, keep=self.keep)
         in_model = {name for term in spec.terms for name in term.factors}
         keep = self.keep if set(spec.factors) <= in_model else self._complete(self.keep)
         inputs = [

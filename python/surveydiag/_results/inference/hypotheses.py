@@ -91,7 +91,7 @@ def read_hypothesis(
 ) -> tuple[Array, Array, list[Any]]:
     """A term's name stands for the hypothesis that its columns add nothing to the model."""
     pieces = [piece for text in _texts(L) for piece in split_outside_brackets(text, ",;\n")]
-    named = [terms_named(piece, spec) for piece in pieces]
+    named = [terms_named(piece, spec, estimates.names) for piece in pieces]
     if not any(named):
         return _read_coefficients(L, K, estimates.names)
     if K is not None:

@@ -95,6 +95,8 @@ def _check_same_rows(tables: Mapping[str, MeanRows]) -> None:
 
 def pool_descriptions(by_label: Mapping[str, DescribedRows]) -> DescribedRows:
     every = list(by_label.values())
+    if any(each.rows.estimates.imputations > 1 for each in every):
+        raise SurveyError("A result is pooled already. Pool those of all the imputations at once.")
     numbering = Numbering.of([each.variables for each in every])
     tables = [_renamed(each.rows, numbering.of_imputation(k)) for k, each in enumerate(every)]
     _check_same_rows(dict(zip(by_label, tables, strict=True)))

@@ -27,10 +27,10 @@ def split_outside_brackets(text: str, marks: str) -> list[str]:
     return parts
 
 
-def terms_named(text: str, spec: Spec) -> list[Term]:
+def terms_named(text: str, spec: Spec, coefficients: list[str]) -> list[Term]:
     """The term of this name, or else those of these variables. None for a coefficient's name."""
     text = re.sub(r"==?\s*0\s*$", "", text)
-    if squeezed(text).strip("`") in map(squeezed, spec.names):
+    if squeezed(text).strip("`") in map(squeezed, coefficients):
         return []
     parts = sorted(squeezed(part).strip("`") for part in split_outside_brackets(text, ":"))
 
