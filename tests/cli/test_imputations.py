@@ -115,3 +115,16 @@ def test_a_long_file_without_the_flag():
     pd.concat(EACH).rename(columns={"imp": ".imp"}).to_csv("mice.csv")
     assert "pool them with --imputation .imp" in report("mice.csv").err
     assert not report("mice.csv", "--subpop", "`.imp` == 1").err
+
+
+@pytest.mark.parametrize(
+    "new", [WIDE.head(3), WIDE[["a", "b", "g"]].head(3).rename(columns={"a": "a{m}"})]
+)
+def test_comparisons_predictions_and_elimination(new, tmp_path):
+    new.to_csv(tmp_path / "new.csv", index=False)
+    flags = "--compare", "y ~ a{m} + b", "--predict", tmp_path / "new.csv", "--eliminate"
+    data = report("wide.csv", "--formula", "y ~ a{m} + b + g", *map(str, flags)).json
+    pooled = sd.pool(sd.glm(f"y ~ a{m} + b + g", survey_design(WIDE)) for m in range(1, 5))
+    assert_allclose(column(data["predictions"], "se"), pooled.get_prediction(new)["se"])
+    assert_allclose(data["compare"]["p"], pooled.wald_test("g").p)
+    assert data["elimination"]["dropped"] == []

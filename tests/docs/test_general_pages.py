@@ -20,6 +20,8 @@ def test_getting_started():
 
 def test_embedding():
     variables = run("api.md")
+    expected = sd.glm("y ~ x1 + x2", variables["design"], family="poisson")
+    assert_allclose(variables["scored"].vif(), expected.vif(), rtol=1e-6)
     data = variables["data"]
     design = sd.Design(weights=data.weights, strata=data.strata, psu=data.psu)
     assert_allclose(variables["d"].vif[1:], sd.glm_fit(data.X, data.y, design).vif()["vif"])

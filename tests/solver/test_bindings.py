@@ -147,3 +147,26 @@ def test_labels_must_be_of_one_length():
     for labels, keep in (([codes(N), codes(N - 1)], None), ([codes(N)], codes(1)), ([], None)):
         with pytest.raises(ValueError, match=r"\w"):
             _core.encode_labels(labels, keep, 1)
+
+
+@pytest.mark.parametrize("count", [1, 8, 9, 35])
+def test_sums_by_group(count, simd):
+    """Rows that are left out may hold anything, and weights may be of any type and layout."""
+    rng = np.random.default_rng(count)
+    codes, values = rng.integers(-1, 5, 4501, dtype=np.int32), rng.normal(size=4501)
+    weights = rng.integers(0, 99, (4501, count))
+    members = codes == np.arange(5)[:, None]
+    expected = [members @ weights, members * values @ weights]
+    groupings = [(codes, 5, None), (codes, 5, np.where(codes < 0, np.nan, values))]
+    floats = np.where(codes[:, None] < 0, np.inf, weights)
+    for columns in (floats.T, weights.T, weights.T.astype(np.int32, order="C")):
+        np.testing.assert_allclose(_core.sum_groups(4501, list(columns), groupings, 2), expected)
+
+
+@pytest.mark.parametrize(
+    "grouping",
+    [([0, 1, 2], 2, None), ([0, 1], 2, None), ([0, 1, 1], 2, np.ones(2)), ([-1] * 3, -1, None)],
+)
+def test_groupings_must_fit_the_rows(grouping):
+    with pytest.raises(ValueError):
+        _core.sum_groups(3, [np.ones(3)], [grouping], 1)

@@ -58,6 +58,8 @@ def results():
             sd.glm("api00 ~ ell", sd.Design(schools.assign(ell=schools.ell + k * schools.meals)))
             for k in (0, 1)
         ),
+        "Descriptives": sd.mean("api00", design, by="stype"),
+        "ScoreFit": sd.from_scores([0], np.resize([1, -1, 0], len(schools)), [[1]], design),
         "Condition": fit.condition(),
         "Dependency": fit.condition().dependencies()[0],
         "Advice": fit.advice()[0],
@@ -96,6 +98,7 @@ def columns(of):
         "wald_test": of["WaldTest"].table,
         "wald_test rows": of["WaldTest"].rows,
         "emmeans": means.table,
+        "mean": of["Descriptives"].table,
         "contrast": means.contrast("pairwise"),
         "build_info": sd.build_info(),
         "schools": sd.datasets.schools(),

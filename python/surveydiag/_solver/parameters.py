@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
 
 @dataclass(frozen=True)
@@ -19,11 +20,11 @@ class Parameter:
     level: tuple[tuple[str, str], ...] = ()
     equation: Hashable = None
 
-    @property
+    @cached_property
     def column(self) -> str:
         """The name of its column in the model matrix, as formulaic writes it."""
         return ":".join(factor + suffix for factor, suffix in self.level) or self.term
 
-    @property
+    @cached_property
     def name(self) -> str:
         return self.column if self.equation is None else f"{self.equation}:{self.column}"
