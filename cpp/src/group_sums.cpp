@@ -116,6 +116,7 @@ std::vector<Matrix> sum_groups(Index rows, const std::vector<Column>& weights,
   const Strips strips(weights, groupings);
   const Index cost = 128 + 4 * padded(weights.size()) * static_cast<Index>(groupings.size());
   Buffer whole(strips.size());
+  // A chunk has at least as many rows as sums, since these are seldom all in the cache.
   reduce_chunks<Buffer>(
       Chunks(rows, cost, kGroupPanelRows, 8 * strips.size()), runtime,
       [&] { return GroupAdder(rows, strips, groupings); },

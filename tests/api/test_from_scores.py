@@ -118,6 +118,8 @@ def changed(table, row, column, value):
         ({"information": changed(INFORMATION, 2, 2, 1)}, "not positive definite: 'b'"),
         ({"information": changed(INFORMATION, 2, 2, np.nan)}, "missing or infinite for 'b'"),
         ({"intercepts": "const"}, "'const', which is no parameter"),
+        ({"intercepts": True}, "not true or false"),
+        ({"intercepts": [False, False, False, True]}, "not true or false"),
         ({"design": FRAME}, "must be a Design"),
     ],
 )

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 import surveydiag as sd
+from helpers import random_survey, survey_design
 from surveydiag import _core
 from surveydiag._base.parts import InMemory
 from surveydiag._glm.equation import GlmEquation
@@ -54,3 +55,14 @@ def test_a_level_of_negative_weight_is_not_taken_for_an_empty_one():
     source = make_rows(lambda _, codes: np.where(codes == 2, -0.1, 1))[0]
     with pytest.raises(sd.SurveyError, match="negative weight outweigh"):
         first_reading(source)
+
+
+def test_a_negative_sum_of_squares_is_no_exact_fit():
+    frame = random_survey()
+    with pytest.warns(sd.SurveyWarning, match="negative"):
+        design = survey_design(frame).calibrate({"h": {1: 22000, 2: 22000}, "a": 245000})
+    weights = np.asarray(design.weights)
+    y = np.where(weights < 0, 100 * (-1) ** frame.index.to_numpy(), frame.y - 10)
+    fit = sd.glm_fit(np.ones(len(y)), y, design)
+    assert weights @ fit.resid**2 < 0
+    assert_allclose(fit.bse, sd.mean(y, design).table["se"])

@@ -73,8 +73,9 @@ void add_rows_of(const double* panel, const Addition* next, const Addition* end,
     double* target = sums + next->to;
     const Vec value = splat(next->value);
     SURVEYDIAG_UNROLL
-    for (int j = 0; j < columns; j += kLanes)
+    for (int j = 0; j < columns; j += kLanes) {
       store(target + j, load(target + j) + load(row + j) * value);
+    }
   }
 }
 

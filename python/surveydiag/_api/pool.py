@@ -52,7 +52,10 @@ def pool(fits: Any) -> PooledFit | Descriptives:
     >>> print(pooled.report())
     """
     labelled = _labelled(fits)
-    are_described = all(isinstance(each, Descriptives) for each in labelled.values())
+    kinds = {isinstance(each, Descriptives) for each in labelled.values()}
+    if len(kinds) > 1:
+        raise SurveyError("Some items of pool are means or totals, and some not. Pool them apart.")
+    are_described = kinds == {True}
     records: dict[str, Any] = {
         label: described_rows_of(each) if are_described else record_of(each, "Each item of pool")
         for label, each in labelled.items()

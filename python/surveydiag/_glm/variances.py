@@ -73,7 +73,8 @@ class GlmVariances(Variances):
         equation, theta = self.solution.equation, self.solution.optimum.theta
         if equation is None:
             return False
-        return self.sums.pearson <= 100 * equation.rounding_floor(theta, self.sums, self.factor)
+        floor = equation.rounding_floor(theta, self.sums, self.factor)
+        return abs(self.sums.pearson) <= 100 * floor  # negative weights can make the sum negative
 
     def _usual_size(self) -> float:
-        return self.sums.pearson / self.sums.used
+        return abs(self.sums.pearson) / self.sums.used

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Set
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -23,8 +24,15 @@ _MOST_DOMAINS = 10_000
 
 
 def _columns(table: Table, by: list[Any]) -> list[pd.Series]:
-    columns = [pd.Series(per_row(table, argument, "by")[0]) for argument in by]
-    one_per_row(np.empty(len(columns[0]), dtype=bool), "by", len(table))
+    columns = []
+    for values in (per_row(table, argument, "by")[0] for argument in by):
+        if isinstance(values, Set) or getattr(values, "ndim", 1) > 1:
+            raise SurveyError(
+                "by must be a column's name, an array with one value per row, or a list of those. "
+                "For several columns of a table, list their names."
+            )
+        columns.append(pd.Series(values))
+        one_per_row(np.empty(len(columns[-1]), dtype=bool), "by", len(table))
     return columns
 
 
@@ -111,6 +119,8 @@ def by_arguments(survey: Survey, by: Any) -> list[Any]:
         marked = isinstance(name, str) and re.fullmatch(r"C\(\s*`?(.*?)`?\s*\)", name)
         return marked[1] if marked and name not in survey.names else name
 
+    if isinstance(by, list | tuple) and any(getattr(each, "ndim", 0) == 1 for each in by):
+        return list(map(bare, by))
     if not isinstance(by, list | tuple) or not all(isinstance(name, str) for name in by):
         return [bare(by)]
     # Text with a value for each row is a column of labels, and not a list of names.

@@ -66,8 +66,14 @@ def _in_order(table: Any, names: pd.Index, title: str, axes: tuple[int, ...]) ->
 def _spec(parameters: list[Parameter], intercepts: Any) -> Spec:
     columns = list(dict.fromkeys(each.column for each in parameters))
     is_several = np.iterable(intercepts) and not isinstance(intercepts, str)
+    given = list(intercepts) if is_several else [] if intercepts is None else [intercepts]
+    if any(isinstance(each, bool | np.bool_) for each in given):
+        raise SurveyError(
+            "intercepts takes the parameters' names or positions, and not true or false. Give "
+            "intercepts='Intercept', for example, or np.flatnonzero(mask)."
+        )
     chosen = set()
-    for name in intercepts if is_several else [] if intercepts is None else [intercepts]:
+    for name in given:
         if isinstance(name, tuple) and len(name) == 2:  # a column is an intercept in every equation
             name = name[1]
         elif (

@@ -13,6 +13,7 @@ from .._base.errors import SurveyError, listing
 from .._base.runtime import column_limit
 from .._document.blocks import label_of
 from .._formula.factor import Factor
+from .._formula.values import written
 from .._model.described_variables import DescribedVariables
 from .._solver.parameters import Parameter
 from .._variance.group_means import GroupMeans, estimate_by_group, rows_used
@@ -43,7 +44,10 @@ def _axes(bound: DescribedVariables) -> tuple[dict[Hashable, Axis], Array]:
     ranks = [{level: k for k, level in enumerate(levels)} for levels in domains.levels]
     cells = [[rank[x] for rank, x in zip(ranks, own, strict=True)] for own in domains.labels]
     if first.levels is not None and not others:
-        keys.append(first.variables[0] if len(first.variables) == 1 else first.name)
+        start = first.name.replace(",", ")")  # C(race) and C(race, levels=...) are both "race"
+        keys.append(
+            next((x for x in first.variables if start.startswith(f"C({written(x)})")), first.name)
+        )
         axes.append(Axis.of_levels(first))
     elif others or not axes:
         names = [each.column for v in bound.variables for each in _parameters(v, None)]
@@ -67,7 +71,13 @@ def _notes(found: GroupMeans, bound: DescribedVariables, kind: str) -> Iterator[
     merge = "Merge small groups, or widen the subpopulation."
     if (empty := found.rows == 0).any():
         yield f"No row has a value of {where(empty)}, so its {kind} is NaN. {merge}"
-    if (unknown := np.isnan(found.df) & ~empty).any():
+    if found.cancelled.any():
+        yield (
+            f"Negative weights cancel much of the others for {where(found.cancelled)}, so its "
+            f"{kind} is unreliable{'' if found.exists[~empty].all() else ', or NaN'}. Calibrate by "
+            "raking or within bounds, which keeps the weights positive."
+        )
+    if (unknown := np.isnan(found.df) & found.exists).any():
         yield (
             f"There is no variance to estimate for {where(unknown)}: the rows lie in one PSU, or "
             f"in strata that have only one. The standard error is NaN. {merge}"
@@ -91,7 +101,7 @@ def _method(found: GroupMeans, bound: DescribedVariables, proportions: Array) ->
     if days := [v.name for v in bound.variables if v.holds in ("dates", "durations")]:
         sentences.append(f"The unit of {listing(days)} is a day, and dates count from 1970.")
     if proportions.any():
-        at_an_end = (found.rows[found.variable, found.group] > 0) & np.isin(found.values, (0, 1))
+        at_an_end = found.exists[found.variable, found.group] & np.isin(found.values, (0, 1))
         ending = ", so 0 and 1 have none" if (proportions & at_an_end).any() else ""
         sentences.append(f"A proportion's limits are formed on the logit scale{ending}.")
     return " ".join(sentences)
@@ -132,7 +142,7 @@ def describe(bound: DescribedVariables, kind: str) -> DescribedRows:
         estimates=estimates,
         axes=axes,
         L=np.eye(count),
-        estimable=found.rows[own] > 0,
+        estimable=found.exists[own],
         labels=DisplayLabels(response=listing(each.name for each in variables)),
         method=_method(found, bound, proportions),
         notes=list(_notes(found, bound, kind)),
@@ -145,4 +155,5 @@ def describe(bound: DescribedVariables, kind: str) -> DescribedRows:
         *bound.domains.names,
     ]
     facts = DesignFacts.of(survey, design.layout).without_rows()
-    return DescribedRows(table, list(map(str, columns)), subpopulation(bound.selection), facts)
+    condition = subpopulation(bound.selection)
+    return DescribedRows(table, list(map(str, columns)), rows.tolist(), condition, facts)

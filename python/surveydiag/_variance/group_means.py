@@ -22,6 +22,7 @@ from .group_rank import replicate_df_by_group, sum_and_sketch
 from .row_scores import RowScores
 
 _ROUNDING = 1e-14  # a mean's standard error below this share of it is that of a constant
+_MOST_CANCELLING = 2  # of Σ |w| / Σ w: the negative weights then undo a third of the positive ones
 
 
 class VariableRows(NamedTuple):
@@ -41,7 +42,9 @@ class GroupMeans:
     covariance: Array
     variable: Array  # of each estimate, like the next
     group: Array
-    rows: Array  # by variable and group, like the next two
+    rows: Array  # by variable and group, like the next four
+    exists: Array  # whether there are rows and, for a mean, their weights have a positive sum
+    cancelled: Array  # whether negative weights make the estimates unreliable
     df: Array  # NaN where the rows cannot show a variance
     empty_replicates: Array  # whether some replicate has no weight, and so no mean
     is_binary: Array  # by variable: whether it holds only 0 and 1
@@ -63,15 +66,20 @@ def _residuals(rows: VariableRows, means: Array) -> Array:
 
 
 def _first_sums(sizes: list[int], part: list[VariableRows]) -> SumOfEach[Any]:
-    """For each variable: weights, rows and totals by category, and the rows not 0 or 1."""
+    """For each variable: Σ w, Σ 1, Σ |w| and Σ w y by category, and the rows not 0 or 1."""
     found: SumOfEach[Any] = SumOfEach()
+    weights = part[0].block.weights
+    other_weights = [np.broadcast_to(1.0, part[0].block.count)]
+    if has_negative := weights is not None and weights.min(initial=0) < 0:
+        other_weights.append(np.abs(weights))
     for (block, group, category, values), size in zip(part, sizes, strict=True):
         wanted, others = [Grouping(category, size)], 0
         if values is not None:
             wanted.append(Grouping(category, size, values))
             others = int(np.count_nonzero((values != 0) & (values != 1) & (group >= 0)))
-        sums = sum_groups(block, [np.broadcast_to(1.0, block.count)], wanted)
-        found.append(SumOfEach([np.column_stack([sums[0], sums[-1][:, 0]]), others]))
+        sums = sum_groups(block, other_weights, wanted)
+        columns = [sums[0][:, [0, 1, 2 if has_negative else 0]], sums[-1][:, :1]]
+        found.append(SumOfEach([np.hstack(columns), others]))
     found.append(np.count_nonzero(part[0].block.complete()))
     return found
 
@@ -187,9 +195,9 @@ def estimate_by_group(
 ) -> GroupMeans:
     """`widths` has each variable's number of levels, and 1 for a number."""
     *found, eligible = parts.reduce(partial(_first_sums, [groups * width for width in widths]))
-    every = [sums.reshape(groups, -1, 3) for sums, _ in found]
-    sizes, rows, _ = np.array([sums.sum(axis=1) for sums in every]).transpose(2, 0, 1)
-    totals = [sums[..., 2] for sums in every]
+    every = [sums.reshape(groups, -1, 4) for sums, _ in found]
+    sizes, rows, absolute, _ = np.array([sums.sum(axis=1) for sums in every]).transpose(2, 0, 1)
+    totals = [sums[..., 3] for sums in every]
     means = [
         own / np.where(size, size, np.inf)[:, None] for own, size in zip(totals, sizes, strict=True)
     ]
@@ -204,9 +212,14 @@ def estimate_by_group(
     varies = np.abs(spread.covariance.diagonal()) > (_ROUNDING * values) ** 2
     any_varies = np.zeros(rows.shape, dtype=bool)
     any_varies[variable[varies], group[varies]] = True
-    # Without a population count, rows that are all in lonely PSUs only seem to be certain.
-    unknown = (spread.df == 0) & ~any_varies & (not design.layout.cells.fpc)
-    unknown |= (rows == 0) | (spread.in_one_unit & (not as_totals))
+    # Rows that are all in lonely PSUs only seem to be certain, unless a population count says so.
+    may_be_exact = bool(design.layout.cells.fpc) and (as_totals or design.has_no_spread)
+    exists = (rows > 0) & (as_totals | (sizes > 0))
+    unknown = (spread.df == 0) & ~any_varies & (not may_be_exact)
+    unknown |= ~exists | (spread.in_one_unit & (not as_totals))
+    is_binary = np.array([not others for _, others in found])
+    is_no_share = np.array([(np.abs(own - 0.5) > 0.5 + 1e-9).any(axis=1) for own in means])
+    cancelled = (absolute > _MOST_CANCELLING * sizes) | (is_binary[:, None] & is_no_share)
     order = np.argsort(group, kind="stable")
     return GroupMeans(
         values[order],
@@ -214,8 +227,10 @@ def estimate_by_group(
         variable[order],
         group[order],
         rows.astype(int),
+        exists,
+        cancelled,
         np.where(unknown, np.nan, design.given_df or spread.df),
         spread.empty_replicates,
-        np.array([not others for _, others in found]),
+        is_binary,
         eligible,
     )

@@ -35,6 +35,9 @@ DESIGN = survey_design(DATA)
         (np.ones(5), {}, "variables has 5 values, but the data have 480 rows"),
         (DATA.y[::-1], {}, "in another order"),
         ("y", {"by": "gg"}, "no column 'gg', named in by"),
+        ("y", {"by": DATA[["g", "h"]]}, "list their names"),
+        ("y", {"by": {"g", "h"}}, "list their names"),
+        ("y", {"by": ["g", np.ones(3)]}, "by has 3 values"),
         ("y", {"by": "empty"}, "No row of the subpopulation has a value of empty"),
         ("y", {"subpop": "a > 50"}, "The subpopulation is empty"),
         ("secret", {"by": "unit"}, "15,360 estimates, above the limit of 5,000"),
@@ -110,3 +113,44 @@ def test_a_pickle_holds_no_rows(kind):
     content = pickle.dumps(result)
     assert not any(value.tobytes() in content for value in FRAME[["a", "w"]].to_numpy().ravel())
     assert len(content) < 10_000 and str(pickle.loads(content)) == str(result)
+
+
+def test_groups_from_several_arrays():
+    expected = sd.mean("y", DESIGN, by=["g", "h"]).table
+    assert_allclose(sd.mean("y", DESIGN, by=[DATA.g, DATA.h.to_numpy()]).table, expected)
+
+
+def test_a_condition_is_not_headed_by_its_variable():
+    names = [sd.mean(code, DESIGN).table.index.name for code in ("C(h)", "C(a > 5)")]
+    assert names == ["h", "C(a > 5)"]
+
+
+def test_a_group_that_is_one_whole_psu():
+    schools = sd.datasets.schools("two_stage")
+    stages = {"psu": ["dnum", "snum"], "fpc": ["fpc1", "fpc2"]}
+    with pytest.warns(sd.SurveyWarning, match="no variance to estimate"):
+        result = sd.mean(
+            "api00", sd.Design(schools, weights="pw", df=39, **stages), subpop="dnum == 83"
+        )
+    assert np.isnan(result.table["se"].item())
+
+
+@pytest.mark.parametrize(
+    ("variable", "subpop", "expected"),
+    [
+        ("api00", "api99 < 600", 2118),
+        ("api00", "api99 < 520", np.nan),
+        ("I(api99 > 500)", None, 1.099),
+    ],
+)
+def test_negative_weights_that_cancel_the_others(variable, subpop, expected):
+    design = sd.Design(sd.datasets.schools("cluster"), weights="pw", psu="dnum")
+    with pytest.warns(sd.SurveyWarning, match="negative"):
+        design = design.calibrate({"stype": {"E": 4421, "H": 755, "M": 1018}, "api99": 4501179})
+    with pytest.warns(sd.SurveyWarning, match="Negative weights cancel much of the others"):
+        assert_allclose(sd.mean(variable, design, subpop=subpop).table["estimate"], expected, 1e-3)
+
+
+def test_more_groups_than_degrees_of_freedom():
+    with pytest.warns(sd.SurveyWarning, match=r"\(NaN\). Test fewer constraints"):
+        assert np.isnan(sd.mean("y", survey_design(DATA, df=3), by=["g", "h"]).test().p)

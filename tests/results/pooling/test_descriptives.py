@@ -42,7 +42,7 @@ def test_imputed_groups_and_levels_keep_their_labels(estimate):
         (lambda: sd.mean("b", DESIGN), "Ask for the same in each"),
         (lambda: sd.mean("a2", DESIGN, by="g"), "Ask for the same in each"),
         (lambda: sd.mean("a2", survey_design(FRAME, psu=None)), "design"),
-        (lambda: sd.glm("a2 ~ 1", DESIGN), "needs a Fit"),
+        (lambda: sd.glm("a2 ~ 1", DESIGN), "Pool them apart"),
         (lambda: sd.pool(sd.mean(f"a{m}", DESIGN) for m in NUMBERS), "pooled already"),
     ],
 )
@@ -54,3 +54,12 @@ def test_what_cannot_be_pooled(other, message):
 def test_a_level_that_one_imputation_lacks():
     with pytest.raises(sd.SurveyError, match="only one has q2"):
         sd.pool([sd.mean("k1", DESIGN), sd.mean("k2", DESIGN, subpop="k2 == 'q1'")])
+
+
+def test_the_data_before_imputation():
+    design = survey_design(FRAME.assign(a0=FRAME.a1.where(FRAME.a1 == FRAME.a2)))
+    with pytest.warns(
+        sd.SurveyWarning, match="results use different numbers of rows: 400, 400 and"
+    ):
+        pooled = sd.pool(sd.total(["b", f"a{m}"], design, by="g") for m in (2, 1, 0))
+    assert "Rows left out for a missing value: a0" in str(pooled)

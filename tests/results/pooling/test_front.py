@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import surveydiag as sd
 from helpers import imputed_survey, survey_design
+from interface import public_members
 from stream_support import as_source, random_parts
 
 FRAME, NUMBERS = imputed_survey(), (1, 2, 3, 4)
@@ -28,8 +29,7 @@ def pooled(formula, design=DESIGN, **options):
 
 def test_every_member_of_a_fit():
     fit, both = fits_to("y ~ a{m} + b")[0], pooled("y ~ a{m} + b")
-    assert set(dir(both)) - set(dir(fit)) == {"df", "fmi", "imputations"}
-    assert set(dir(fit)) <= set(dir(both))
+    assert public_members(both) == sorted([*public_members(fit), "df", "fmi", "imputations"])
     for name in ("influence", "aic", "specification", "binned_residuals", "plot_residuals"):
         with pytest.raises(sd.SurveyError, match=r"not pooled.* (Run|Use)"):
             getattr(both, name)()
@@ -102,3 +102,10 @@ def test_fits_in_batches_and_to_matrices(tmp_path):
     columns = FRAME.select_dtypes("number").assign(one=1.0)
     matrices = sd.pool(sd.glm_fit(columns[["one", f"a{m}", "b"]], "y", DESIGN) for m in NUMBERS)
     assert_allclose(matrices.predict(columns.head()), expected.predict(FRAME.head()))
+
+
+def test_an_imputed_offset():
+    fits = [sd.glm("y ~ b", DESIGN, offset=f"a{m}") for m in NUMBERS]
+    result, new = sd.pool(fits), pd.DataFrame({"b": [1.0], "a{m}": [2.0]})
+    assert_allclose(result.predict(new), result.params.sum() + 2)
+    assert_allclose(result.predict(FRAME), np.mean([fit.fittedvalues for fit in fits], axis=0))

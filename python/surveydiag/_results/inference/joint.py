@@ -119,7 +119,7 @@ def _f_tail(statistic: float, df: float, df_denom: float) -> float:
     return special.fdtrc(df, df_denom, statistic) if df_denom > 0 else np.nan
 
 
-def _wald(design: _Within, distance: Array, nu: float) -> JointTest:
+def _wald(design: _Within, distance: Array, nu: float, has_adjusted: bool) -> JointTest:
     """Of pooled fits, D1: a few imputations estimate only the mean increase in variance well."""
     between = design.between
     own = design if between is None else replace(design, matrix=design.matrix - between)
@@ -136,11 +136,12 @@ def _wald(design: _Within, distance: Array, nu: float) -> JointTest:
         df_denom = d1_df(increase, rank, design.imputations, df_denom)
     values = {"df": rank, "chi2": chi2, "p_chi2": p_chi2}
     if count > nu:
+        remedy = "The adjusted tests remain; for the others, test" if has_adjusted else "Test"
         return JointTest(
             values if rank == count else {},
             f"has {count} constraint{'s' * (count > 1)}, more than the design's {nu:g} degrees of "
             f"freedom, so its Wald {'F is' if rank == count else 'F and chi-square are'} undefined "
-            "(NaN). The adjusted tests remain; for the others, test fewer constraints.",
+            f"(NaN). {remedy} fewer constraints.",
         )
     if rank == 0:
         return JointTest(
@@ -210,7 +211,7 @@ def joint_tests(estimates: Estimates, hypotheses: list[Constraints]) -> list[Joi
     simples = [] if simple is None else _within(simple, directions)
     for at, (k, (_, distance), design) in enumerate(zip(stated, pairs, designs, strict=True)):
         nu = float(estimates.df_of(Ls[at]).min())
-        wald = _wald(design, distance, nu)
+        wald = _wald(design, distance, nu, bool(simples))
         values = tests[k].values | wald.values
         if simples:
             values |= _adjusted(design, simples[at], distance, nu)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._base.errors import SurveyError, gather_warnings, listing
 from ..._model.renaming import renamed_code
-from ..pooling.checks import warn_of_copies
+from ..pooling.checks import warn_of_copies, warn_of_unequal_rows
 from ..pooling.design_checks import DesignFacts, check_same_design
 from ..pooling.fit_set import FitSet
 from ..pooling.imputations import pooled_condition, pooled_warnings
@@ -55,6 +55,7 @@ class DescribedRows:
 
     rows: MeanRows
     variables: list[str]  # the columns that it reads, those of the groups included
+    counts: list[int]  # of the rows that each described variable uses
     subpop: str | None
     design: DesignFacts
 
@@ -102,10 +103,14 @@ def pool_descriptions(by_label: Mapping[str, DescribedRows]) -> DescribedRows:
     _check_same_rows(dict(zip(by_label, tables, strict=True)))
     with gather_warnings(silent=True) as warnings:
         check_same_design({label: each.design for label, each in by_label.items()})
+        for counts in dict.fromkeys(zip(*(each.counts for each in every), strict=True)):
+            warn_of_unequal_rows(counts, "results")
         warn_of_copies(list(by_label), [rows.estimates for rows in tables], "results")
     notes = pooled_warnings({k: each.rows.notes for k, each in by_label.items()}, numbering)
+    methods = {k: [each.rows.method] if each.rows.method else [] for k, each in by_label.items()}
     rows = replace(
         _pool_rows(tables),
+        method=" ".join(pooled_warnings(methods, numbering)),
         notes=[*notes, *warnings],
         proportions=np.all([np.asarray(each.proportions) for each in tables], axis=0),
         counts=np.mean([np.asarray(each.counts) for each in tables], axis=0),

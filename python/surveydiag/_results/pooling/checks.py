@@ -69,6 +69,15 @@ def warn_of_copies(labels: list[str], every: Sequence[Estimates], noun: str) -> 
         )
 
 
+def warn_of_unequal_rows(counts: Sequence[int], noun: str) -> None:
+    if len(set(counts)) > 1:
+        warn(
+            f"The {noun} use different numbers of rows: {listing(counts)}. That is to be expected "
+            "if the subpopulation rests on an imputed variable. Otherwise some values are still "
+            "missing, or the data before imputation are among them."
+        )
+
+
 def _design_facts(fitted: FittedGlm) -> DesignFacts:
     model = fitted.model
     given = {name: getattr(model.options, name) is not None for name in ("offset", "error_var")}
@@ -87,10 +96,5 @@ def check_alike(fits: Mapping[str, FittedGlm]) -> None:
             )
         _check_columns(first, other, a, b)
     check_same_design({label: _design_facts(each) for label, each in fits.items()})
-    if len({each.nobs for each in fits.values()}) > 1:
-        warn(
-            f"The fits use different numbers of rows: {listing(f.nobs for f in fits.values())}. "
-            "That is to be expected if the subpopulation rests on an imputed variable. Otherwise "
-            "some values are still missing, or one fit is to the data before imputation."
-        )
+    warn_of_unequal_rows([each.nobs for each in fits.values()], "fits")
     warn_of_copies(list(fits), [each.estimates for each in fits.values()], "fits")

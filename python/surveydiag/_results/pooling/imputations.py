@@ -66,7 +66,11 @@ def pooled_condition(conditions: Sequence[str | None]) -> str | None:
 
 
 def pool_fits(fits: Mapping[str, FittedGlm]) -> FitSet[FittedGlm]:
-    numbering = Numbering.of([_variables_of(each) for each in fits.values()])
+    variables = [_variables_of(each) for each in fits.values()]
+    offsets = [each.model.options.offset for each in fits.values()]
+    if all(isinstance(name, str) for name in offsets) and len(set(offsets)) > 1:
+        variables = [[*own, name] for own, name in zip(variables, offsets, strict=True)]
+    numbering = Numbering.of(variables)
     labels = pooled_variable_labels([each.labels.described for each in fits.values()], numbering)
     condition = pooled_condition([subpopulation(each.model) for each in fits.values()])
 
