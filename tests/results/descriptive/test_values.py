@@ -142,7 +142,10 @@ def test_arrays_and_other_tables():
     assert_allclose(sd.mean(GAPS[["y", "g"]], bare, by=GAPS.h).table, expected)
     assert_allclose(sd.mean(GAPS.y.to_numpy(), bare, by=list(GAPS.h)).table, expected.iloc[[0, 4]])
     assert_frame_equal(
-        sd.mean(["y", "g"], survey_design(pl.from_pandas(GAPS)), by="h").table, expected
+        sd.mean(
+            ["y", "g"], survey_design(pl.from_pandas(GAPS.astype({"g": "string"}))), by="h"
+        ).table,
+        expected,
     )
     assert_allclose(sd.mean(GAPS.a, sd.Design()).table.iloc[0, :2], [GAPS.a.mean(), GAPS.a.sem()])
 
