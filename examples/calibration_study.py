@@ -38,11 +38,16 @@ def build_population(rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"stratum": psu // PSUS, "psu": psu, **columns})
 
 
-def draw_sample(population: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    """PSUs are drawn with replacement. The first age group responds less often."""
+def draw_psus(population: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Two from each stratum, with replacement."""
     drawn = np.repeat(np.arange(STRATA), 2) * PSUS + rng.integers(0, PSUS, 2 * STRATA)
     sample = population.iloc[(drawn[:, None] * PEOPLE + np.arange(PEOPLE)).ravel()]
-    sample = sample.assign(psu=np.repeat(np.arange(2 * STRATA), PEOPLE), w=PSUS / 2)
+    return sample.assign(psu=np.repeat(np.arange(2 * STRATA), PEOPLE), w=PSUS / 2)
+
+
+def draw_sample(population: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """The first age group responds less often."""
+    sample = draw_psus(population, rng)
     responds = rng.random(len(sample)) < np.where(sample["age"] == 0, 0.7, 0.95)
     return sample[responds].reset_index(drop=True)
 

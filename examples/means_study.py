@@ -11,7 +11,7 @@ import argparse
 
 import numpy as np
 import pandas as pd
-from calibration_study import PEOPLE, PSUS, STRATA, UNITS, build_population, jackknife
+from calibration_study import UNITS, build_population, draw_psus, jackknife
 from tqdm import trange
 
 import surveydiag as sd
@@ -31,12 +31,6 @@ def described_population(rng: np.random.Generator) -> pd.DataFrame:
     y = population["y"]
     shares = {"common": y > y.quantile(0.7), "rare": y > y.quantile(0.97)}
     return population.assign(skewed=np.exp(y / y.std()), group=rng.integers(0, 4, len(y)), **shares)
-
-
-def draw_sample(population: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    drawn = np.repeat(np.arange(STRATA), 2) * PSUS + rng.integers(0, PSUS, 2 * STRATA)
-    sample = population.iloc[(drawn[:, None] * PEOPLE + np.arange(PEOPLE)).ravel()]
-    return sample.assign(psu=np.repeat(np.arange(2 * STRATA), PEOPLE), w=PSUS / 2)
 
 
 def outcomes(design: sd.Design, truths: dict[str, pd.Series]) -> dict[str, float]:
@@ -61,7 +55,7 @@ def run(samples: int, seed: int) -> pd.DataFrame:
     }
     rows = []
     for _ in trange(samples, disable=None, leave=False):
-        sample = draw_sample(population, rng)
+        sample = draw_psus(population, rng)
         designs = {"PSUs": sd.Design(sample, weights="w", **UNITS), "jackknife": jackknife(sample)}
         rows += [{"design": name, **outcomes(each, truths)} for name, each in designs.items()]
     table = pd.DataFrame(rows).groupby("design", sort=False).mean()

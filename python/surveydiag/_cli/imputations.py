@@ -178,15 +178,16 @@ def open_imputations(arguments: Namespace) -> tuple[Fitter, str]:
         raise SurveyError(
             "--specification is for one fit, and is not pooled. Run it on one imputation."
         )
-    opener = _of_files if arguments.imputation is None else _of_long_file
-    imputations, description = (_of_numbered_columns if ways == [PLACEHOLDER] else opener)(
-        arguments
-    )
+    if ways == [PLACEHOLDER]:
+        opener = _of_numbered_columns
+    else:
+        opener = _of_files if arguments.imputation is None else _of_long_file
+    imputations, description = opener(arguments)
     return partial(_fit_and_pool, imputations), description
 
 
 def warn_of_long_file(headers: Sequence[str], used: Sequence[str]) -> None:
-    """FittedGlm as one sample, its copies would hide the imputations' variance."""
+    """Fitted as one sample, its copies would hide the imputations' variance."""
     for name in headers:
         if fold(name) in _USUAL_COLUMNS and fold(name) not in map(fold, used):
             warn(

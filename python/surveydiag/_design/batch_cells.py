@@ -80,7 +80,7 @@ class SampleCounts:
         return SampleCounts(self.count + other.count, population, tiny, cells)
 
 
-def _census_of(variables: DesignVariables, table: Table) -> SampleCounts:
+def _counts_in(variables: DesignVariables, table: Table) -> SampleCounts:
     return SampleCounts.of(*variables.read(table))
 
 
@@ -96,7 +96,7 @@ def count_sample(
     for (role, _), argument in variables.labels.items():
         partitions.note_identifiers(column_names(partitions.names, role, uncrossed(argument)))
     needed = replace(variables, replicates={})
-    return partitions.reduce(partial(_census_of, needed), needed.arguments())
+    return partitions.reduce(partial(_counts_in, needed), needed.arguments())
 
 
 def _as_index(columns: list[Array]) -> pd.Index:

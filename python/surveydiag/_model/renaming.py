@@ -90,7 +90,7 @@ def _prepared(names: NewNames, prepared: Prepared) -> Prepared:
 
     renamed = copy(prepared)
     renamed.table = RenamedTable(prepared.table, {new: old for old, new in names.items()})
-    renamed.expressions = [_expression(each, names) for each in prepared.expressions]
+    renamed.expressions = [expressions[each.name] for each in prepared.expressions]
     renamed.computed = [expressions[each.name] for each in prepared.computed]
     renamed.found, renamed.values = rekeyed(prepared.found), rekeyed(prepared.values)
     return renamed

@@ -46,18 +46,11 @@ class Point:
         """No model: the rows hold their own score residuals and working weights."""
         return cls("given", "identity", shift, np.zeros(len(shift)))
 
-    @property
-    def is_given(self) -> bool:
-        return self.family == "given"
-
     def model(self) -> _core.Model:
         return _core.Model(self.family, self.link, self.shift, self.coefficients)
 
-    def at(self, coefficients: Array) -> Point:
-        return replace(self, coefficients=coefficients)
-
     def moved(self, step: Array) -> Point:
-        return self.at(self.coefficients + step)
+        return replace(self, coefficients=self.coefficients + step)
 
 
 @dataclass(frozen=True)

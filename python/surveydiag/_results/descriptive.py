@@ -110,7 +110,7 @@ def _method(found: GroupMeans, bound: DescribedVariables, proportions: Array) ->
 def describe(bound: DescribedVariables, kind: str) -> DescribedRows:
     """`kind` is "mean" or "total"."""
     variables, groups, survey = bound.variables, bound.domains.labels, bound.selection.survey
-    widths = [len(each.levels or [None]) for each in variables]
+    widths = [each.width(False) for each in variables]
     if (count := len(groups) * sum(widths)) > (limit := _ESTIMATES_PER_COLUMN * column_limit()):
         raise SurveyError(
             f"The groups, variables and levels make {count:,} estimates, above the limit of "

@@ -91,9 +91,13 @@ class Estimates:
         """For each row, the fewest degrees of freedom among the estimates that it involves."""
         return np.where(combinations != 0, self.df, np.fmax.reduce(self.df)).min(axis=1)
 
-    def columns_of(self, term: str) -> list[int]:
-        """The positions of a term's parameters, in every equation."""
-        return [k for k, each in enumerate(self.parameters) if each.term == term]
+    @cached_property
+    def columns_by_term(self) -> dict[str, list[int]]:
+        """The positions of each term's parameters, in every equation."""
+        columns: dict[str, list[int]] = {}
+        for k, each in enumerate(self.parameters):
+            columns.setdefault(each.term, []).append(k)
+        return columns
 
     def share_between(self, whitened: Array) -> Array:
         """Rubin's λ for each row, which is a combination in the basis."""

@@ -104,10 +104,10 @@ def fit_section(fitted: FittedGlm) -> Section:
     data = {"information": fitted.model.information, "deviance": own, "null_deviance": null}
     facts = {"Deviance": f"{nm.statistic(own)} (null {nm.statistic(null)})"}
     if fitted.model.row_model.counted:
-        shares = pseudo_rsquared(fitted, null)
-        data |= {"aic": _aic(fitted), "pseudo_rsquared": shares.to_dict()}
+        shares, criterion = pseudo_rsquared(fitted, null), _aic(fitted)
+        data |= {"aic": criterion, "pseudo_rsquared": shares.to_dict()}
         names = ("Cox-Snell", "Nagelkerke", "McFadden")
-        facts["Design-based AIC"] = nm.statistic(_aic(fitted))
+        facts["Design-based AIC"] = nm.statistic(criterion)
         facts["Pseudo R-squared"] = ", ".join(
             f"{name} {nm.fraction(share)}" for name, share in zip(names, shares, strict=True)
         )

@@ -1,4 +1,4 @@
-"""FittedGlm values, residuals and predictions, computed when they are asked for."""
+"""Fitted values, residuals and predictions, computed when they are asked for."""
 
 from __future__ import annotations
 

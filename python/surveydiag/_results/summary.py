@@ -90,11 +90,10 @@ def coefficient_section(fits: FitSet[Fitted], alpha: float, r_squared: float | N
         if frame["deff"].notna().any():
             columns["deff"] = ("deff", nm.ratio)
         notes.append("Standard errors are design-based.")
-        more["deff_with_replacement"] = has_rescaled_weights(fitted)
-    if more.get("deff_with_replacement"):
-        weighted = fitted.has_weights
-        cause = "The weights look rescaled" if weighted else "There are no weights"
-        notes.append(f"{cause}, so deff compares with simple random sampling with replacement.")
+        more["deff_with_replacement"] = rescaled = has_rescaled_weights(fitted)
+        if rescaled:
+            cause = "The weights look rescaled" if fitted.has_weights else "There are no weights"
+            notes.append(f"{cause}, so deff compares with simple random sampling with replacement.")
     if fitted.estimates.aliased:
         notes.append(f"Aliased columns are {nm.UNDEFINED}.")
     if not fits.converged:

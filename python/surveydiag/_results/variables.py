@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.parts import Parts
+from .._base.parts import Parts, SumOfEach
 from .._formula.dates import kind_of
 from .._formula.evaluate import quantity
 from .._formula.operators import as_floats
@@ -106,11 +106,10 @@ class Spread:
         return self.is_number and not self.inside and self.ends[0] < self.ends[1]
 
 
-def spreads_of(part: WithVariables) -> Array:
-    """An array of `Spread`, which adds up by element."""
+def spreads_of(part: WithVariables) -> SumOfEach[Spread]:
     used = part[0].complete()
     rows = slice(None) if used.all() else used
-    return np.array([Spread.of(values[rows]) for values in part[1]], dtype=object)
+    return SumOfEach(Spread.of(values[rows]) for values in part[1])
 
 
 def describe_variables(fitted: FittedGlm, names: Sequence[Hashable]) -> dict[Hashable, Spread]:

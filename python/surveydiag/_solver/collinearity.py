@@ -45,9 +45,8 @@ def inflation(
     predictor = np.ones(len(vif), dtype=bool)
     predictor[information.intercepts] = False
     if information.constant is not None and intercept_adjusted in (None, True):
-        predictor = (
-            information.constant == 0
-        )  # the columns that sum to a constant are the intercept
+        # The columns that sum to a constant are the intercept.
+        predictor = information.constant == 0
 
     noise = NEGLIGIBLE_VARIANCE * np.abs(meat).max()
     with np.errstate(divide="ignore"):

@@ -140,11 +140,8 @@ def log_gvifs(spaces: Mapping[str, TermSpace], meat: Array, most_columns: float)
 def gvif_table(fitted: Fitted, variance: str, hierarchy: Hierarchy | None = None) -> pd.DataFrame:
     """With the model's `hierarchy`, the essential GVIFs."""
     meat, most_columns = fitted.variances.meat(variance), fitted.variances.df_of(variance)
-    columns: dict[str, list[int]] = {
-        t.name: [] for t in fitted.spec.terms if t.factors and t.columns
-    }
-    for k, parameter in enumerate(fitted.information.parameters):  # of every equation
-        columns.get(parameter.term, []).append(k)
+    by_term = fitted.estimates.columns_by_term
+    columns = {t.name: by_term[t.name] for t in fitted.spec.terms if t.factors and t.columns}
     spaces = term_spaces(fitted.information, columns, hierarchy.contained if hierarchy else {})
     logs = log_gvifs(spaces, meat, most_columns)
     undefined = list(itertools.compress(spaces, np.isnan(logs.gvif) & ~np.isnan(logs.classical)))

@@ -55,7 +55,7 @@ def fit_and_predictors(
     if fitted.solution.source.in_memory:
         fitted.solution.check_rows()
     parts = with_variables(fitted, names).map(partial(_with_fit, fitted.solution.point, which))
-    return parts, list(parts.reduce(spreads_of))
+    return parts, parts.reduce(spreads_of)
 
 
 def is_curvable(spread: Spread) -> bool:

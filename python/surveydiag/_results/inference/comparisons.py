@@ -105,7 +105,8 @@ def compare_means(
     if scale == "log" and kind == "polynomial":
         raise SurveyError("A polynomial contrast is not a ratio. Leave ratio out.")
     held, compared, groups = means.groups(by)
-    positions, cells, sign = means.positions(compared), means.row_labels(held), "-/"[scale == "log"]
+    positions, cells = means.positions(compared), means.row_labels(held)
+    sign = "/" if scale == "log" else "-"
     tables, labels = [], []
     for rows in groups:
         C, names = _matrix(means, kind, compared, positions[rows], reference, scores, sign)

@@ -100,7 +100,7 @@ def read_hypothesis(
         )
     terms = [term for found in named for term in found]
     matrix = without_columns(
-        estimates, (k for term in terms for k in estimates.columns_of(term.name))
+        estimates, (k for term in terms for k in estimates.columns_by_term.get(term.name, ()))
     )
     if len(matrix) == 0:
         raise SurveyError(
