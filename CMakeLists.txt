@@ -42,6 +42,7 @@ add_library(
   cpp/src/dispatch.cpp
   cpp/src/factor.cpp
   cpp/src/grams.cpp
+  cpp/src/group_information.cpp
   cpp/src/group_sums.cpp
   cpp/src/influence.cpp
   cpp/src/labels.cpp

@@ -157,6 +157,13 @@ Matrix take_deletions(const OwnedRows& owned, const Model& model, const MatrixVi
   });
 }
 
+Matrix take_group_information(const OwnedRows& owned, const Model& model, const MatrixView& basis,
+                              const CodesView& group_of_cell, Index groups, int threads) {
+  return run_released(threads, [&](const Runtime& runtime) {
+    return information_by_group(owned.rows, model, basis, group_of_cell, groups, runtime);
+  });
+}
+
 }  // namespace
 
 void register_passes(py::module_& module) {
@@ -171,6 +178,7 @@ void register_passes(py::module_& module) {
   module.def("mark_complete", &take_complete);
   module.def("project", &take_projection);
   module.def("delete_groups", &take_deletions);
+  module.def("information_by_group", &take_group_information);
 }
 
 }  // namespace surveydiag::bindings

@@ -1,4 +1,4 @@
-// The passes for the intervals of VIFs. Each returns its sums and the deviance.
+// The passes that sum squares. Each returns its sums and the deviance.
 #include "surveydiag/squares.hpp"
 
 #include "bindings.hpp"
@@ -16,6 +16,13 @@ py::tuple by_cell(const OwnedRows& owned, const Model& model, const MatrixView& 
                   bool of_scores, int threads) {
   return take(threads, [&](const Runtime& runtime) {
     return squares_by_cell(owned.rows, model, basis, of_scores, runtime);
+  });
+}
+
+py::tuple fourth_powers(const OwnedRows& owned, const Model& model, const MatrixView& basis,
+                        int threads) {
+  return take(threads, [&](const Runtime& runtime) {
+    return fourth_powers_by_cell(owned.rows, model, basis, runtime);
   });
 }
 
@@ -39,6 +46,7 @@ py::tuple by_row(const OwnedRows& owned, const Model& model, const MatrixView& b
 
 void register_squares(py::module_& module) {
   module.def("squares_by_cell", &by_cell);
+  module.def("fourth_powers_by_cell", &fourth_powers);
   module.def("squares_by_replicate", &by_replicate);
   module.def("jackknife_rows", &by_row);
 }

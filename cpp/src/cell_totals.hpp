@@ -39,6 +39,12 @@ class CellTotals {
                                  reader.ahead);
   }
 
+  // Or the weighted rows of another panel.
+  void add_rows(const Reader& reader, Selection selection, Panel panel, const double* weights) {
+    count_rows(reader, selection, false);
+    reader.loops.scatter(panel, weights, targets_.data(), totals_.data(), stride_, {});
+  }
+
   void merge_into(const Coding& coding, Matrix& totals, Counts& used) const {
     for (std::size_t target = 0; target < used_.size(); ++target) {
       if (used_[target] == 0) continue;

@@ -104,23 +104,14 @@ class Deleter {
   }
 
   std::optional<Vector> through_coded_sums() {
-    const Matrix half = product(as_matrix(group_.information()).topRows(width_), plan_.basis);
-    return solve_rest(product(half.transpose(), plan_.basis), in_basis(coded(group_.score)),
+    return solve_rest(group_.information_in(plan_.basis), in_basis(coded(group_.score)),
                       kLeastCodedPivot);
   }
 
   // The careful way, for nearly dependent columns and for a group that a coefficient leans on.
   std::optional<Vector> through_projected_sums(Index group) {
-    Reader& reader = group_.reader;
-    const Loops& loops = reader.loops;
-    Buffer score(padded(rank_)), information(gram_size(rank_));
-    group_.read(group, [&] {
-      const Panel panel = group_.project(loops, reader.panel, reader.slots);
-      loops.gram(panel, reader.output.information_weight, information.data(), reader.ahead);
-      loops.scatter(panel, reader.output.score_weight, nullptr, score.data(), 0, {});
-    });
-    return solve_rest(symmetric_from_upper(information.data(), rank_),
-                      Eigen::Map<Vector>(score.data(), rank_), kLeastPivot);
+    const auto [information, score] = group_.sum_projected(group, rank_);
+    return solve_rest(information, score, kLeastPivot);
   }
 
   Vector in_basis(const VectorView& total) const {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <numeric>
+#include <utility>
 
 #include "grams.hpp"
 #include "product.hpp"
@@ -81,6 +82,23 @@ class GroupReader {
     grams_.write_coded(sums_, as_matrix(information()));
     constexpr double most_amplification = 1e4;
     return leverages_.dot(as_matrix(information()).diagonal().cwiseAbs()) <= most_amplification;
+  }
+
+  // After `sum`: that information in the basis.
+  Matrix information_in(const Matrix& basis) {
+    return product(product(as_matrix(information()).topRows(width_), basis).transpose(), basis);
+  }
+
+  // The careful way: the information and the score of the rows, once they are in the basis.
+  std::pair<Matrix, Vector> sum_projected(Index group, Index rank) {
+    const Loops& loops = reader.loops;
+    Buffer total(padded(rank)), gram(gram_size(rank));
+    read(group, [&] {
+      const Panel panel = project(loops, reader.panel, reader.slots);
+      loops.gram(panel, reader.output.information_weight, gram.data(), reader.ahead);
+      loops.scatter(panel, reader.output.score_weight, nullptr, total.data(), 0, {});
+    });
+    return {symmetric_from_upper(gram.data(), rank), Eigen::Map<Vector>(total.data(), rank)};
   }
 
   Panel information() { return {information_.data(), padded(width_), width_, stride_for(width_)}; }

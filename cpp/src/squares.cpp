@@ -122,6 +122,35 @@ Squares sum_panels(const SquaresPlan& plan, Index height, Index width, const Run
   return {as_matrix(whole.sums.data(), height, width, padded(width)), whole.deviance};
 }
 
+// Sums by cell: add(projection, selection, totals, deviance) for each panel.
+template <class Add>
+Squares sum_by_cell(const SquaresPlan& plan, const Runtime& runtime, Add add) {
+  struct Part {
+    CellTotals totals;
+    double deviance;
+  };
+  const Index width = plan.contracted.cols();
+  Rows only_width;
+  only_width.terms = {Term{{}, {}, nullptr, width}};
+  const Coding projected(only_width, null_model(width));
+  Squares whole{Matrix::Zero(plan.rows.cell_count, width)};
+  Counts used = Counts::Zero(plan.rows.cell_count);
+  reduce_chunks<Part>(
+      plan.chunks, runtime, [&] { return Projection(plan); },
+      [&](Projection& projection, Part& part, Range range) {
+        part.totals.reset(plan.rows, projected, range);
+        part.deviance = 0;
+        for_each_panel(range, plan.capacity, [&](Selection selection) {
+          add(projection, selection, part.totals, part.deviance);
+        });
+      },
+      [&](const Part& part) {
+        part.totals.merge_into(projected, whole.sums, used);
+        whole.deviance += part.deviance;
+      });
+  return whole;
+}
+
 // log(1 - share). Nearly all shares are small, and the series is then good to ten digits.
 double log_rest(double share) {
   constexpr double small = 1e-3, least_rest = 1e-300;
@@ -133,39 +162,34 @@ double log_rest(double share) {
 
 Squares squares_by_cell(const Rows& rows, const Model& model, const MatrixView& basis,
                         bool of_scores, const Runtime& runtime) {
-  struct Part {
-    CellTotals totals;
-    double deviance;
-  };
   const SquaresPlan plan(rows, model, basis);
   const Index columns = rows.width();
   const bool large_cells = rows.count / rows.cell_count >= 4 * columns && rows.cell_count >= 16;
   if (!of_scores && !plan.coding.is_sparse() && large_cells && basis.cols() >= columns) {
     return through_information(plan, runtime);
   }
-  Rows only_width;
-  only_width.terms = {Term{{}, {}, nullptr, basis.cols()}};
-  const Coding projected(only_width, null_model(basis.cols()));
-  Squares whole{Matrix::Zero(rows.cell_count, basis.cols())};
-  Counts used = Counts::Zero(rows.cell_count);
-  reduce_chunks<Part>(
-      plan.chunks, runtime, [&] { return Projection(plan); },
-      [&](Projection& projection, Part& part, Range range) {
+  return sum_by_cell(
+      plan, runtime,
+      [&](Projection& projection, Selection selection, CellTotals& totals, double& deviance) {
         const Reader& reader = projection.reader;
-        part.totals.reset(rows, projected, range);
-        part.deviance = 0;
-        for_each_panel(range, reader.capacity(), [&](Selection selection) {
-          const Product product = projection.read(selection, part.deviance);
-          Lanes weights(reader.output.information_weight, product.panel.rows);
-          if (of_scores) weights = Lanes(reader.output.score_weight, weights.size()).square();
-          part.totals.add_squares(reader, selection, product, weights.data());
-        });
-      },
-      [&](const Part& part) {
-        part.totals.merge_into(projected, whole.sums, used);
-        whole.deviance += part.deviance;
+        const Product product = projection.read(selection, deviance);
+        Lanes weights(reader.output.information_weight, product.panel.rows);
+        if (of_scores) weights = Lanes(reader.output.score_weight, weights.size()).square();
+        totals.add_squares(reader, selection, product, weights.data());
       });
-  return whole;
+}
+
+Squares fourth_powers_by_cell(const Rows& rows, const Model& model, const MatrixView& basis,
+                              const Runtime& runtime) {
+  return sum_by_cell(
+      SquaresPlan(rows, model, basis), runtime,
+      [](Projection& projection, Selection selection, CellTotals& totals, double& deviance) {
+        const Panel panel = projection.values(selection, deviance);
+        as_matrix(panel) = as_matrix(panel).cwiseAbs2().cwiseAbs2();
+        Lanes weights(projection.reader.output.information_weight, panel.rows);
+        weights = weights.square();
+        totals.add_rows(projection.reader, selection, panel, weights.data());
+      });
 }
 
 Squares squares_by_replicate(const Rows& rows, const Model& model, const MatrixView& basis,

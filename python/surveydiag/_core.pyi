@@ -107,6 +107,9 @@ def project(rows: Rows, model: Model, basis: _Array, threads: int, /) -> _Array:
 def delete_groups(
     rows: Rows, model: Model, basis: _Array, group_of_cell: _Array, groups: int, threads: int, /
 ) -> _Array: ...
+def information_by_group(
+    rows: Rows, model: Model, basis: _Array, group_of_cell: _Array, groups: int, threads: int, /
+) -> _Array: ...
 def sum_by_group(totals: _Array, group: _Array, groups: int, /) -> _Array: ...
 def spread_of_totals(
     totals: _Array, group: _Array, factors: _Array, centres: _Array, basis: _Array, threads: int, /
@@ -119,6 +122,9 @@ def inflation(
 def conditioning(root: _Array, meat: _Array, scale: bool, /) -> tuple[_Array, _Array, _Array]: ...
 def squares_by_cell(
     rows: Rows, model: Model, basis: _Array, of_scores: bool, threads: int, /
+) -> tuple[_Array, float]: ...
+def fourth_powers_by_cell(
+    rows: Rows, model: Model, basis: _Array, threads: int, /
 ) -> tuple[_Array, float]: ...
 def squares_by_replicate(
     rows: Rows, model: Model, basis: _Array, replicates: Rows, threads: int, /

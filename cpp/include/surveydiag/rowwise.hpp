@@ -31,4 +31,9 @@ void project(const Rows& rows, const Model& model, const MatrixView& basis, doub
 Matrix delete_groups(const Rows& rows, const Model& model, const MatrixView& basis,
                      const CodesView& group_of_cell, Index groups, const Runtime& runtime);
 
+// A row for each group: its information in that basis, flattened. Cells whose group is `groups`
+// itself are passed over.
+Matrix information_by_group(const Rows& rows, const Model& model, const MatrixView& basis,
+                            const CodesView& group_of_cell, Index groups, const Runtime& runtime);
+
 }  // namespace surveydiag

@@ -1,5 +1,5 @@
-// Passes for the intervals of VIFs: sums of the squares of v = (x - shift)' basis.
-// Sums of different rows merge by addition.
+// Sums of the squares of v = (x - shift)' basis, for the intervals of VIFs and for effective
+// degrees of freedom. Sums of different rows merge by addition.
 #pragma once
 
 #include "surveydiag/model.hpp"
@@ -16,6 +16,10 @@ struct Squares {
 // A row for each cell: its sum of w gamma v^2 or, with `of_scores`, of (w u v)^2.
 Squares squares_by_cell(const Rows& rows, const Model& model, const MatrixView& basis,
                         bool of_scores, const Runtime& runtime);
+
+// A row for each cell: its sum of (w gamma v^2)^2.
+Squares fourth_powers_by_cell(const Rows& rows, const Model& model, const MatrixView& basis,
+                              const Runtime& runtime);
 
 // A row for each column of `replicates`: the sum of gamma v^2 under those weights.
 Squares squares_by_replicate(const Rows& rows, const Model& model, const MatrixView& basis,

@@ -19,6 +19,7 @@ from .._results.pooling.fit_set import FitSet
 from .._results.predictions import predict, prediction_table, residuals
 from .._results.records import FittedGlm
 from .._results.summary import r_squared_of
+from .._results.weighting import Weighting, weighting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -170,6 +171,20 @@ class AssessmentMethods:
         matplotlib figure
         """
         return plot_residuals(self.binned_residuals(variables, bins), self._fits.first.labels)
+
+    def weighting(self) -> Weighting:
+        """Whether the weights change the estimates, and how much precision they cost.
+
+        Returns
+        -------
+        Weighting
+            With a ``table`` of the weighted and unweighted coefficients, and their joint ``test``.
+
+        Examples
+        --------
+        >>> sd.glm("api00 ~ meals + ell", design).weighting().test.p
+        """
+        return weighting(self._fits)
 
     def influence(self, z: float = 3) -> Influence:
         """Leverage, residuals, and the effect of deleting each row or PSU.

@@ -41,6 +41,7 @@ def glm(
     offset: Column | None = None,
     error_var: Column | None = None,
     information: str = "expected",
+    small_sample: bool = False,
 ) -> Fit:
     """Fit a survey-weighted generalized linear model to the design's data.
 
@@ -66,6 +67,9 @@ def glm(
     information : {"expected", "observed"}
         The information behind standard errors and tests: R's choice, or Stata's. They differ only
         for a link that is not the family's canonical one, and not with replicate weights.
+    small_sample : bool
+        Use Bell and McCaffrey's standard errors, and each estimate's own degrees of freedom, in
+        every interval and test. Choose it when PSUs are few, or a few hold much of the weight.
 
     Returns
     -------
@@ -83,7 +87,9 @@ def glm(
     >>> print(fit.report())
     """
     with naming_added_columns(survey := survey_of(design)):
-        settings = read_settings(survey, family, link, subpop, offset, error_var, information)
+        settings = read_settings(
+            survey, family, link, subpop, offset, error_var, information, small_sample
+        )
         return _fit_formula(formula, settings)
 
 
@@ -100,6 +106,7 @@ def glm_fit(
     offset: Column | None = None,
     error_var: Column | None = None,
     information: str = "expected",
+    small_sample: bool = False,
 ) -> Fit:
     """Fit a survey-weighted generalized linear model to a matrix.
 
@@ -114,7 +121,7 @@ def glm_fit(
         The whole sample, in memory.
     names : list of str, optional
         For the columns of X. By default a table's own, or else x1, x2 and so on.
-    family, link, subpop, offset, error_var, information
+    family, link, subpop, offset, error_var, information, small_sample
         As for `glm`.
 
     Returns
@@ -128,7 +135,9 @@ def glm_fit(
     >>> fit = sd.glm_fit(data.X, data.y, design)
     """
     with naming_added_columns(survey := survey_of(design)):
-        settings = read_settings(survey, family, link, subpop, offset, error_var, information)
+        settings = read_settings(
+            survey, family, link, subpop, offset, error_var, information, small_sample
+        )
         return _fit(partial(matrix_model, settings, X, y, names))
 
 
@@ -144,6 +153,7 @@ def glm_by(
     offset: Column | None = None,
     error_var: Column | None = None,
     information: str = "expected",
+    small_sample: bool = False,
 ) -> dict[Hashable, Fit]:
     """Fit one model for each domain, as a subpopulation of the whole design.
 
@@ -153,7 +163,7 @@ def glm_by(
         As for `glm`.
     by : str, list of str or array
         The column, or the columns, whose values name the domains.
-    family, link, subpop, offset, error_var, information
+    family, link, subpop, offset, error_var, information, small_sample
         As for `glm`.
 
     Returns
@@ -166,7 +176,9 @@ def glm_by(
     >>> fits = sd.glm_by("api00 ~ meals", design, "stype")
     """
     with naming_added_columns(survey := survey_of(design)):
-        settings = read_settings(survey, family, link, subpop, offset, error_var, information)
+        settings = read_settings(
+            survey, family, link, subpop, offset, error_var, information, small_sample
+        )
         read_formula(formula, settings)  # a bad formula is not the fault of any one domain
         columns = by_arguments(survey, by)
         domains = find_domains(settings, columns, "models")

@@ -6,12 +6,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from .._base.errors import SurveyError
 from .._data.types import Matrix, TableLike
 from .._report.analysis import Analysis
 from .._report.report import Report, build_report
+from .._results.coefficients import effective_df
 from .._results.collinearity.backward_elimination import eliminate
 from .._results.collinearity.elimination_result import Elimination
 from .._results.inference.nested import compare
@@ -49,6 +51,20 @@ class GlmFront(MeansMethods, AssessmentMethods, CoefficientMethods, Collinearity
     def left_out(self) -> dict[str, int]:
         """How many rows were not used, by the first reason that applies."""
         return dict(self._fits.first.left_out)
+
+    @property
+    def small_sample(self) -> bool:
+        """Whether standard errors, intervals and tests have the small-sample correction."""
+        return self._fits.first.model.small_sample
+
+    @property
+    def effective_df(self) -> pd.Series:
+        """How many PSUs each coefficient's variance rests on, as degrees of freedom.
+
+        They are Bell and McCaffrey's. Below 4, an ordinary 95% interval covers 80% to 86%. Of
+        pooled fits, each is the fewest in any imputation.
+        """
+        return pd.Series(np.min(self._fits.each(effective_df), axis=0), self._fits.estimates.index)
 
     def ratios(self, alpha: float = 0.05) -> pd.DataFrame:
         """Odds, risk, rate or hazard ratios, as the link makes them, with a row for each reference.
@@ -164,8 +180,9 @@ class GlmFront(MeansMethods, AssessmentMethods, CoefficientMethods, Collinearity
         compare: GlmFront | None = None,
         predict: TableLike | Matrix | None = None,
         specification: bool = False,
+        weighting: bool = False,
     ) -> Report:
-        """Findings in plain words, then the tables behind them.
+        """A checklist and the problems that it finds, then the tables behind them.
 
         Parameters
         ----------
@@ -195,6 +212,8 @@ class GlmFront(MeansMethods, AssessmentMethods, CoefficientMethods, Collinearity
             Add predictions for these rows.
         specification : bool
             Add the tests of the model's form, and the binned residuals.
+        weighting : bool
+            Add the test of whether the weights change the estimates.
 
         Returns
         -------
@@ -204,7 +223,17 @@ class GlmFront(MeansMethods, AssessmentMethods, CoefficientMethods, Collinearity
         """
         smaller = None if compare is None else fits_of(compare, "compare")
         wanted = Analysis(
-            anova, emmeans, eform, margins, slopes, at, tests, smaller, predict, specification
+            anova,
+            emmeans,
+            eform,
+            margins,
+            slopes,
+            at,
+            tests,
+            smaller,
+            predict,
+            specification,
+            weighting,
         )
         return build_report(self._fits, variance, influence, wanted, eliminate, keep=keep)
 

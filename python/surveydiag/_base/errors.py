@@ -43,6 +43,22 @@ class RoutineWarning(str):
     """A warning of something usual, such as the gaps of a join. A report shows it as a note."""
 
 
+class DeletionWarning(RoutineWarning):
+    """A limit of the deletion diagnostics. A report shows it with their tables."""
+
+
+class NoVarianceWarning(str):
+    """A warning that some coefficients have no standard error. A report makes it a problem."""
+
+
+class CodeWarning(str):
+    """A warning that a labelled code for no answer counts as a number. It too becomes a problem."""
+
+
+class AliasingWarning(str):
+    """A warning of an exact dependency. A report gives it within that problem."""
+
+
 def warn(message: str) -> None:
     """Issue a SurveyWarning that points at the user's own line."""
     message = type(message)(printable(message))

@@ -59,4 +59,5 @@ def analysis_of(
         compare=smaller,
         predict=None if arguments.predict is None else _rows_to_predict(arguments.predict, model),
         specification=arguments.specification,
+        weighting=arguments.weighting,
     )

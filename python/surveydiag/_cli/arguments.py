@@ -169,6 +169,9 @@ def _add_analysis(parser: _Parser) -> None:
     add("--test", metavar="TERMS", help='a joint test of "a, a:b", or of "x1 = x2"', **_SEVERAL)
     add("--compare", metavar="F", help="test against the nested model of this formula")
     add("--predict", metavar="FILE", help="predictions, with intervals, for the rows of this file")
+    small = "correct standard errors, intervals and tests for few or uneven PSUs"
+    add("--small-sample", action="store_true", help=small)
+    add("--weighting", action="store_true", help="test whether the weights change the estimates")
     add("--specification", action="store_true", help="test for missing curves; plot residuals")
 
 

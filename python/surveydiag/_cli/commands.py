@@ -92,7 +92,9 @@ def _fit_files(arguments: Namespace) -> tuple[Fitter, str]:
 def _fit_demo(arguments: Namespace) -> tuple[Fitter, str]:
     _check_output(arguments, [arguments.predict])
     design = Design(schools(), weights="pw", strata="stype", fpc="fpc")
-    return lambda flag: glm(getattr(arguments, flag, _DEMO_FORMULA), design), _DEMO_DATA
+    return lambda flag: glm(
+        getattr(arguments, flag, _DEMO_FORMULA), design, small_sample=arguments.small_sample
+    ), _DEMO_DATA
 
 
 def make_report(arguments: Namespace) -> Report:

@@ -90,5 +90,5 @@ def _as_sampled(data: Any, variables: Variables, arguments: Namespace) -> Design
 
 
 def fit_design(design: Design, arguments: Namespace, formula: str) -> Fit:
-    names = ("family", "link", "subpop", "offset", "error_var", "information")
+    names = ("family", "link", "subpop", "offset", "error_var", "information", "small_sample")
     return glm(formula, design, **{name: getattr(arguments, name) for name in names})

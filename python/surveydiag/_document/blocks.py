@@ -16,7 +16,7 @@ Format = Callable[[Any], str]
 
 @dataclass(frozen=True)
 class Lead:
-    """The line under a title."""
+    """A paragraph, such as the line under a title."""
 
     text: str
 
@@ -35,6 +35,11 @@ class Bullets:
     @classmethod
     def of_warnings(cls, messages: list[str]) -> Bullets:
         return cls([("note" if isinstance(m, RoutineWarning) else "warning", m) for m in messages])
+
+
+@dataclass(frozen=True)
+class Checklist:
+    items: list[tuple[str, str, str]]  # the status, what was checked, and the result
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,7 @@ class Figure:
     description: str
 
 
-Block = Lead | Note | Bullets | Facts | TableBlock | Figure
+Block = Lead | Note | Bullets | Checklist | Facts | TableBlock | Figure
 
 
 @dataclass(frozen=True)

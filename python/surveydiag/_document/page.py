@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from importlib import resources
 
 from .._base.errors import SurveyError, printable, require
-from .blocks import Block, Bullets, Facts, Figure, Lead, Note, Section, TableBlock
+from .blocks import Block, Bullets, Checklist, Facts, Figure, Lead, Note, Section, TableBlock
 
 _MOST_COLUMNS = 8
 # What fits beside the labels on a phone.
@@ -98,6 +98,13 @@ def _block(block: Block, no_plots: str | None) -> str:
             for level, text in block.items
         )
         return f"<ul>\n{''.join(items)}</ul>"
+    if isinstance(block, Checklist):
+        items = (
+            f'<li class="{status.replace(" ", "-")}"><b>{status}</b> <span>{_escape(title)}</span> '
+            f"<span>{_escape(result)}</span></li>\n"
+            for status, title, result in block.items
+        )
+        return f'<ul class="checks">\n{"".join(items)}</ul>'
     if isinstance(block, Facts):
         items = (f"<dt>{_escape(k)}</dt><dd>{_escape(v)}</dd>\n" for k, v in block.items.items())
         return f"<dl>\n{''.join(items)}</dl>"

@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 
 from .._base.errors import printable
-from .blocks import Block, Bullets, Facts, Lead, Note, Section, TableBlock
+from .blocks import Block, Bullets, Checklist, Facts, Lead, Note, Section, TableBlock
 from .numerals import DOT
 
 WIDTH = 80
@@ -94,12 +94,24 @@ def _facts(facts: Facts) -> Iterator[str]:
         yield from wrap(text, name + " " * (indent - display_width(name)), " " * indent)
 
 
+def _checklist(checklist: Checklist) -> Iterator[str]:
+    status_width, title_width = (
+        max(len(item[k]) for item in checklist.items) + _GAP for k in (0, 1)
+    )
+    for status, title, result in checklist.items:
+        mark = status.upper() if status in _BULLETS else status
+        start = mark.ljust(status_width) + title.ljust(title_width)
+        yield from wrap(result, start, " " * len(start))
+
+
 def _lines(block: Block) -> Iterator[str]:
     if isinstance(block, Lead | Note):
         yield from wrap(block.text)
     elif isinstance(block, Bullets):
         for level, text in block.items:
             yield from wrap(f"{level.capitalize()}: {text}", f"{_BULLETS.get(level, '-')} ", "  ")
+    elif isinstance(block, Checklist):
+        yield from _checklist(block)
     elif isinstance(block, Facts):
         yield from _facts(block)
     elif isinstance(block, TableBlock):

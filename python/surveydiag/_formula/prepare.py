@@ -170,7 +170,8 @@ class Prepared:
         wanted = self.base.complete()
         names = dict.fromkeys(name for each in self.expressions for name in each.variables)
         gaps: dict[Any, int] = {
-            n: int(self.table.column(n, "the formula").isna()[wanted].sum()) for n in names
+            n: int(np.count_nonzero(self.table.column(n, "the formula").isna().to_numpy() & wanted))
+            for n in names
         }
         return +Counter({**gaps, **self.undefined})
 

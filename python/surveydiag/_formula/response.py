@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from .._base.errors import SurveyError, listing, warn
+from .._data.files.cells import spell
 from .parse import Expression
 from .value_labels import bare_label, is_non_answer, missing_option
-from .values import Numbers, Observed, written
+from .values import Numbers, Observed, is_numeral, written
 
 _YES = ("yes", "y", "true", "ja", "oui", "sí", "si", "sim")
 _NO = ("no", "n", "false", "nein", "non", "não")
@@ -38,6 +39,22 @@ def _refusal(expression: Expression, found: Observed, levels: list[Any]) -> Surv
     )
 
 
+def _warn_of_categories_as_numbers(name: str, levels: list[Any], codes: dict[Any, Any]) -> None:
+    """A response of 0 and 1 gives a probability, and labels such as "3" belong to a scale."""
+    named = [level for level in levels if not is_non_answer(level)]
+    is_scale = any(is_numeral(bare_label(level)) for level in levels)
+    if is_scale or {codes[level] for level in named} <= {0, 1}:
+        return
+    variable = written(name)
+    warn(
+        f"The response {name!r} is a set of categories "
+        f"({listing((f'{spell(codes[level])} = {level}' for level in named), most=3)}), but its "
+        "codes are fitted as a quantity. If their order and spacing mean something, write "
+        f"I({variable}). Otherwise model one category, as in I({variable} == {named[0]!r}), with "
+        "the binomial family."
+    )
+
+
 def read_response(
     expression: Expression, found: Numbers | Observed, as_event: bool
 ) -> tuple[str, dict[Any, float] | None]:
@@ -52,6 +69,7 @@ def read_response(
         return name, None
     levels = found.levels(name)
     if not as_event and found.codes and not isinstance(found.codes[levels[0]], str):
+        _warn_of_categories_as_numbers(name, levels, found.codes)
         return name, found.codes
     if not as_event or len(levels) != 2:
         raise _refusal(expression, found, levels)

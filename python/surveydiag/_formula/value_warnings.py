@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.arrays import Array, plain
-from .._base.errors import how_many, listing, warn
+from .._base.errors import CodeWarning, how_many, listing, warn
 from .._data.files.cells import spell
 from .._data.table import Table
 from .code import Code, mentions
@@ -74,7 +74,7 @@ class NonAnswers:
             return None
         rows = {code: how_many(self.counts[code], "row") for code in codes}
         found = (f"{spell(code)} ({self.labels[code]!r}) in {rows[code]}" for code in codes)
-        return (
+        return CodeWarning(
             f"{self.role} uses {self.name!r} as a number, but its labels say that some values are "
             f"no answer: {listing(found)}. To leave them out, read the file with "
             f"{missing_option(self.name, codes)}."
@@ -139,6 +139,13 @@ def _known_codes(name: Hashable, expressions: list[Expression]) -> set[Any]:
         if name in columns_used(code, Use.EQUALITY) or mentions(code.tree, _RECODING)
         for number in _numbers_in(code)
     }
+
+
+def taken_as_numbers(expressions: list[Expression], name: Hashable) -> set[Any] | None:
+    """If a term takes all this variable's values for quantities, the codes that others handle."""
+    if any(name in each.variables and _takes_every_value(each.code, name) for each in expressions):
+        return _known_codes(name, expressions)
+    return None
 
 
 def _non_answers(

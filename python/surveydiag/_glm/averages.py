@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from .._base.parts import Additive, Parts
 from .._base.runtime import get_num_threads
 from .._passes.first_reading import LARGEST_MAGNITUDE
 from .._passes.row_block import RowBlock
+from .._passes.rowwise import project, row_values
 from .._passes.sums import Point
 from .._variance.row_scores import RowScores
 from .._variance.stages import CellTotals
@@ -84,13 +85,21 @@ def _replicate_totals(points: list[Point], scenarios: Scenarios) -> Array:
 
 
 def _linearized(
-    point: Point, centres: Array, directions: Array, wanted: Array, scenarios: Scenarios
+    point: Point,
+    centres: Array,
+    directions: Array,
+    wanted: Array,
+    rescaled: Callable[[RowBlock], Array] | None,
+    scenarios: Scenarios,
 ) -> RowBlock:
     block, each = scenarios.block, [scenarios.each[k] for k in wanted]
     arguments = replace(scenarios, each=each).for_kernel()
     values = _core.linearize_scenarios(
         block.rows(), point.model(), *arguments, centres, directions, get_num_threads()
     )
+    if rescaled:
+        changes = rescaled(block) - row_values(point, block, "score")[0]["score"]
+        values += project(block, point.shift, directions).T * changes
     return block.with_scores([values.T])
 
 
@@ -100,7 +109,9 @@ class RowAverages(NamedTuple):
     covariance: Array
 
 
-def take_averages(variances: GlmVariances, scenarios: Parts[Scenarios]) -> RowAverages:
+def take_averages(
+    variances: GlmVariances, scenarios: Parts[Scenarios], small_sample: bool
+) -> RowAverages:
     """Their covariance counts the sampling of the covariates as well as of the coefficients."""
     solution, design = variances.solution, variances.design
     point, basis = solution.point, solution.factor.shifted_basis
@@ -122,14 +133,19 @@ def take_averages(variances: GlmVariances, scenarios: Parts[Scenarios]) -> RowAv
         covariance[within] = design.of_replicates(deviations[:, defined])
     else:
         whitened = (totals.gradients[defined] @ basis).T
-        directions = basis @ (whitened if variances.bread is None else variances.bread @ whitened)
+        whitened = whitened if variances.bread is None else variances.bread @ whitened
+        directions, of_rows, changes = basis @ whitened, None, None
+        if small_sample and (rescaled := variances.rescaled_scores):
+            of_rows = rescaled.of_rows
+            changes = None if rescaled.psu_changes is None else rescaled.psu_changes @ whitened
         if design.needs_only_cell_totals:
             # Totals by cell are all that such a design needs, and the fit has those of the scores.
             own = totals.by_cell[:, 1 + defined] - totals.by_cell[:, :1] * values[defined]
-            cells = CellTotals(own + solution.sums.totals @ directions)
+            cells = CellTotals(own + solution.sums.totals @ directions, psu_changes=changes)
             spread = design.of_cells(cells, np.eye(len(defined)))
         else:
-            task = partial(_linearized, point, values[defined], directions, defined)
-            spread = design.of_totals(RowScores.given(scenarios.map(task), len(defined)))
+            task = partial(_linearized, point, values[defined], directions, defined, of_rows)
+            scores = RowScores.given(scenarios.map(task), len(defined))
+            spread = design.of_totals(scores, psu_changes=changes)
         covariance[within] = spread / totals.weight**2
     return RowAverages(values, gradients, covariance)

@@ -83,8 +83,12 @@ class RowModel:
 
     @property
     def models_an_event(self) -> bool:
-        """Whether the response may be a factor of two levels, whose second is the event."""
+        """Whether the mean is a probability. Of a factor's two levels, the second is the event."""
         return self.family == "binomial"
+
+    @property
+    def is_multiplicative(self) -> bool:
+        return self.link.name == "log"
 
     @property
     def counted(self) -> str | None:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import SurveyError, listing, warn
+from .._base.errors import NoVarianceWarning, SurveyError, listing, warn
 from .._base.fingerprint import fingerprint
 from .._base.progress import progress
 from .._passes.factor import Factorization
@@ -145,11 +145,13 @@ def _warn_of_failure(solution: Solution, row_model: RowModel, response: str) -> 
         return
     names = listing(optimum.still_moving(solution.names))
     if optimum.diverging:
-        warn(
+        text = (
             f"Separation: {names} can predict {response} perfectly in some rows, so the "
-            "coefficients grow without bound and the fit did not converge. Their estimates, "
-            "standard errors and diagnostics mean little. Drop the predictor, or merge its levels."
+            "coefficients grow without bound and the fit did not converge. Their estimates mean "
+            "little, and they have no standard errors or tests (NaN). Drop the predictor, or merge "
+            "its levels."
         )
+        warn(NoVarianceWarning(text))
     else:
         warn(
             f"The fit did not converge in {optimum.iterations} iterations; the coefficients of "

@@ -1,7 +1,8 @@
-"""What a GLM adds to any model's variances: svydiags' estimator and the observed information."""
+"""What a GLM adds to any model's variances: observed information, small samples, and svydiags."""
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -14,6 +15,9 @@ from .._solver.variances import Estimator, Variances
 from .._variance.row_scores import RowScores
 from .._variance.stages import psu_products
 from .boundary import refit_on_boundary
+from .effective_df import EffectiveDf
+from .lone_units import LoneUnit, find_lone_units
+from .small_sample import RescaledScores
 from .solution import Solution
 from .svydiags_variance import svydiags_totals
 
@@ -57,6 +61,25 @@ class GlmVariances(Variances):
         )
         self.solution, self.has_subpop = solution, solution.reading.sums.outside > 0
         self.bread = _observed_bread(solution) if information == "observed" else None
+
+    @cached_property
+    def lone_units(self) -> list[LoneUnit]:
+        return find_lone_units(self.solution, self)
+
+    @cached_property
+    def effective_df(self) -> EffectiveDf:
+        return EffectiveDf(self.solution, self.df)
+
+    @cached_property
+    def rescaled_scores(self) -> RescaledScores | None:
+        """None under replicates, and where there is no variance to correct."""
+        if self.design.replication or not np.nan_to_num(self.covariance).any():
+            return None
+        return RescaledScores(self.solution, self)
+
+    @cached_property
+    def small_sample_covariance(self) -> Array:
+        return self.rescaled_scores.covariance() if self.rescaled_scores else self.covariance
 
     def svydiags_meat(self) -> Array:
         layout = self.design.layout

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.errors import SurveyError, caller_frame, check_choice
+from .._base.errors import SurveyError, caller_frame, check_choice, check_flag
 from .._data.table import TableView
 from .._design.survey import Survey
 from .._formula.parse import Formula, parse_formula
@@ -34,6 +34,7 @@ class Settings(Selection):
 
     row_model: RowModel
     information: str
+    small_sample: bool
 
 
 def caller_scope() -> Mapping[str, Any]:
@@ -60,13 +61,20 @@ def read_settings(
     offset: Any = None,
     error_var: Any = None,
     information: Any = "expected",
+    small_sample: Any = False,
 ) -> Settings:
     row_model = resolve_family(family, link)
     check_choice("information", information, ("expected", "observed"))
+    check_flag("small_sample", small_sample)
     if error_var is not None and not row_model.is_linear:
         raise SurveyError("error_var is for linear models: the gaussian family's identity link.")
     selection = select_rows(survey, subpop, offset, error_var)
-    return Settings(**vars(selection), row_model=row_model, information=information)
+    return Settings(
+        **vars(selection),
+        row_model=row_model,
+        information=information,
+        small_sample=bool(small_sample),
+    )
 
 
 def read_formula(text: Any, selection: Selection) -> Formula:

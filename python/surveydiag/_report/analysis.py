@@ -1,4 +1,4 @@
-"""The parts of a report that carry the analysis on: ratios, tests, margins and checks of form."""
+"""The parts of a report that carry the analysis on: ratios, tests, margins and further checks."""
 
 from __future__ import annotations
 
@@ -31,7 +31,8 @@ from .._results.pooling.fit_set import FitSet
 from .._results.predictions import prediction_section, prediction_table
 from .._results.records import FittedGlm
 from .._results.thresholds import ALPHA
-from .findings import Finding
+from .._results.weighting import weighting, weighting_section
+from .findings import Checked, Finding, Result, problem
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Analysis:
     compare: FitSet[FittedGlm] | None = None
     predict: Any = None
     specification: bool = False
+    weighting: bool = False
 
 
 def _requests(given: Any, argument: str) -> list[Any]:
@@ -75,11 +77,10 @@ def form_findings(fitted: FittedGlm, result: Specification) -> Iterator[Finding]
         return f"adjusted {nm.stated_p(table.at[name, 'p_adjusted'])}"
 
     for name in sorted(curves, key=table["p_adjusted"].get):
-        text = (
-            f"The model misses a curve in {fitted.labels(name)} ({evidence(name)}). "
-            f"{_advice(fitted, name, table.at[name, 'power'])}"
+        fact = f"The model misses a curve in {fitted.labels(name)} ({evidence(name)})."
+        yield problem(
+            "missing_curve", fact, _advice(fitted, name, table.at[name, "power"]), [str(name)]
         )
-        yield Finding("missing_curve", "problem", text, (str(name),))
     if LINK in result.problems:
         cause = (
             "the missing curve may be the cause"
@@ -96,10 +97,11 @@ def form_findings(fitted: FittedGlm, result: Specification) -> Iterator[Finding]
 
 
 def _tested_sections(fits: FitSet[FittedGlm], wanted: Analysis) -> Iterator[Section]:
+    is_small = fits.first.model.small_sample
     if wanted.anova:
-        yield anova_section(anova(fits), fits.first.labels)
+        yield anova_section(anova(fits), fits.first.labels, is_small)
     if texts := fits.numbering.in_request(_requests(wanted.tests, "tests")):
-        yield tests_section({str(text): wald_test(fits, text, None) for text in texts})
+        yield tests_section({str(text): wald_test(fits, text, None) for text in texts}, is_small)
     if wanted.compare is not None:
         formula = wanted.compare.first.formula
         section = wald_section(compare(fits, wanted.compare), f"Against {formula}")
@@ -118,17 +120,70 @@ def _means_sections(fits: FitSet[FittedGlm], wanted: Analysis) -> Iterator[Secti
         raise SurveyError("at (--at) sets values for margins, slopes or emmeans. Ask for one.")
 
 
-def analyse(fits: FitSet[FittedGlm], wanted: Analysis) -> tuple[list[Finding], list[Section]]:
-    """The findings and the sections that come on request."""
-    findings: list[Finding] = []
+def _check_form(fits: FitSet[FittedGlm], wanted: bool) -> Checked:
+    check_flag("specification", wanted)
+    if not wanted:
+        reason = (
+            "run it on each imputation's fit"
+            if fits.is_pooled
+            else "ask with specification=True (--specification)"
+        )
+        return Checked([Result("form", reason, was_run=False)])
+    fitted = fit_to_check(fits, "specification")
+    result = specification(fitted, ALPHA)
+    count = int(result.table["p_adjusted"].notna().sum())
+    text = (
+        f"{len(result.problems) or 'none'} of {nm.counted(count, 'test')} finds a missing curve "
+        "or a wrong link"
+    )
+    sections = (
+        specification_section(result, ALPHA, fitted.labels),
+        residual_section(binned_residuals(fitted), fitted.labels),
+    )
+    line = Result("form", text if count else "there is nothing that it can test", count > 0)
+    return Checked(
+        [line], list(form_findings(fitted, result)), [("form", each) for each in sections]
+    )
+
+
+def _check_weighting(fits: FitSet[FittedGlm], wanted: bool) -> Checked:
+    """That the weights matter is no fault: it is why they are used."""
+    check_flag("weighting", wanted)
+    if not wanted:
+        line = Result("weighting", "ask with weighting=True (--weighting)", was_run=False)
+        return Checked([line] * fits.first.has_weights)
+    result, labels = weighting(fits), fits.first.labels
+    p, table = result.test.p, result.table
+    section: list[tuple[str | None, Section]] = [("weighting", weighting_section(result, labels))]
+    if np.isnan(p):
+        return Checked(
+            [Result("weighting", "there is nothing that it can test", was_run=False)], [], section
+        )
+    ends = dict.fromkeys(map(nm.ratio, (table["cost"].min(), table["cost"].max())))
+    cost = f"they multiply the variances by {' to '.join(ends)}"
+    if p < ALPHA:
+        kind, verdict, name = "weights_matter", "they change the estimates", table["p"].idxmin()
+        text = (
+            f"The weights change the estimates ({nm.stated_p(p)}), most clearly that of "
+            f"{labels(name)}. Keep them. The model may lack a variable that the weights depend "
+            "on, or an interaction with it."
+        )
+    else:
+        kind, verdict = "weights_change_little", "no clear change"
+        text = (
+            f"The weights make no clear change to the estimates ({nm.stated_p(p)}). That does not "
+            "show that they can be left out, as the test has little power when they vary much."
+        )
+    line = Result("weighting", f"{verdict} ({nm.stated_p(p)}); {cost}")
+    return Checked([line], [Finding(kind, "note", text)], section)
+
+
+def analyse(fits: FitSet[FittedGlm], wanted: Analysis) -> Checked:
+    """What comes on request."""
     sections = [*_tested_sections(fits, wanted), *_means_sections(fits, wanted)]
     if wanted.predict is not None:
         sections.append(prediction_section(prediction_table(fits, wanted.predict, ALPHA, None)))
-    check_flag("specification", wanted.specification)
-    if wanted.specification:
-        fitted = fit_to_check(fits, "specification")
-        result = specification(fitted, ALPHA)
-        findings += form_findings(fitted, result)
-        sections.append(specification_section(result, ALPHA, fitted.labels))
-        sections.append(residual_section(binned_residuals(fitted), fitted.labels))
-    return findings, sections
+    tables = Checked(sections=[(None, each) for each in sections])
+    return (
+        tables + _check_form(fits, wanted.specification) + _check_weighting(fits, wanted.weighting)
+    )

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from .._base.errors import gather_warnings, listing
+from .._base.errors import AliasingWarning, gather_warnings, listing
 from .._document import numerals as nm
-from .._document.blocks import Format, Note, Section
+from .._document.blocks import Format, Note
 from .._results import thresholds as limit
 from .._results.collinearity.assessment import Assessment
 from .._results.collinearity.backward_elimination import eliminate
@@ -29,7 +29,7 @@ from .._results.recoding.spectrum import Spectrum
 from .._results.records import FittedGlm
 from .._results.summary import degrees_of_freedom
 from .collinearity_findings import MOST_NAMED, Verdicts
-from .findings import Finding
+from .findings import Checked, Finding, Result, problem
 
 # A column's VIF comes from its coding if it is this many times the most that its term explains.
 _BEYOND_ESSENTIAL = 1.5
@@ -43,10 +43,11 @@ def inflated_by_coding(assessment: Assessment) -> pd.Series:
     names, worst = assessment.vif.index, assessment.terms["worst"].to_dict()
     by_column = {name: worst[term] for term, own in assessment.columns.items() for name in own}
     vif, classical = (assessment.vif[key].to_numpy() for key in ("vif", "classical_vif"))
-    raised = (classical > limit.MODERATE_VIF) | (vif > limit.HIGH_VIF)
+    vif = np.where(np.isnan(vif), classical, vif)
+    raised = (np.minimum(classical, vif) > limit.MODERATE_VIF) | (vif > limit.HIGH_VIF)
     beyond = classical / _BEYOND_ESSENTIAL > [by_column.get(name, np.nan) for name in names]
     chosen = raised & beyond & np.isfinite(classical)
-    return pd.Series(np.where(np.isnan(vif), classical, vif)[chosen], names[chosen])
+    return pd.Series(vif[chosen], names[chosen])
 
 
 def _coding(
@@ -109,20 +110,24 @@ def _conditioning(condition: Condition, verdicts: Verdicts, recoded: bool) -> It
         yield Finding("condition_number", "note", text)
 
 
-def _exact(vif: pd.DataFrame, aliased: list[str], labels: Format) -> Iterator[Finding]:
+def _exact(vif: pd.DataFrame, fits: FitSet[FittedGlm]) -> Iterator[Finding]:
+    """The fit's warning has the equations."""
+    aliased, labels = fits.first.estimates.aliased, fits.first.labels
+    advice = (
+        f"Leaving out {listing(map(labels, aliased))} changes no fitted value and ends the "
+        "exact dependency, so that the other columns in it get finite VIFs."
+    )
     if len(exact := vif.index[np.isinf(vif["vif"])]):
-        names = listing(map(labels, exact), MOST_NAMED)
-        text = f"The VIF is infinite for {names}: an exact dependency."
-        yield Finding("exact_dependency", "problem", text, tuple(exact))
-    if aliased:
-        text = (
-            f"Leaving out {listing(map(labels, aliased))} changes no fitted value and ends the "
-            "exact dependency, so that the other columns in it get finite VIFs."
+        fact = f"The VIF is infinite for {listing(map(labels, exact), MOST_NAMED)}."
+        equations = [each for each in fits.warnings if isinstance(each, AliasingWarning)]
+        yield problem(
+            "exact_dependency", " ".join([fact, *equations]), advice if aliased else "", exact
         )
-        yield Finding("drop_aliased", "advice", text, tuple(aliased))
+    if aliased:
+        yield Finding("drop_aliased", "advice", advice, tuple(aliased))
 
 
-def _clean_bill(verdicts: Verdicts, number: float, recoded: bool) -> Iterator[Finding]:
+def _clean_bill(verdicts: Verdicts, number: float) -> Iterator[Finding]:
     """That there is no collinearity, unless some VIF is undefined and so may be high."""
     vif, terms, labels = verdicts.assessment.vif, verdicts.terms, verdicts.labels
     classical = vif["classical_vif"].dropna()  # columns that stand for the intercept have none
@@ -140,11 +145,9 @@ def _clean_bill(verdicts: Verdicts, number: float, recoded: bool) -> Iterator[Fi
         and not verdicts.problems
         and not verdicts.assessment.dependencies
     ):
-        is_plain = all(term.df == 1 for term in terms) and not recoded
         text = (
             f"No term's standard errors are much inflated by the other terms: the largest "
-            f"{'VIF' if is_plain else 'essential GVIF^(1/df)'} is "
-            f"{nm.ratio(terms[0].score)} ({terms[0].title})"
+            f"VIF is {nm.ratio(terms[0].score)} ({terms[0].title})"
         )
         clear = number <= limit.STRONG_INDEX
         text += f", and the condition number is {nm.rounded(number)}." if clear else "."
@@ -182,6 +185,20 @@ def _eliminated(result: Elimination[FitSet[FittedGlm]]) -> Finding:
     return Finding("elimination", "advice", text)
 
 
+def _result(verdicts: Verdicts, findings: list[Finding], converged: bool) -> Result:
+    if any(each.kind == "exact_dependency" for each in findings):
+        return Result("collinearity", "some columns are exactly dependent")
+    if not (converged or verdicts.problems):
+        return Result("collinearity", "the fit did not converge", was_run=False)
+    if not verdicts.terms:
+        return Result("collinearity", "the model has no predictors to compare")
+    worst = (verdicts.problems or verdicts.terms)[0]
+    text = f"the largest VIF is {nm.ratio(worst.score)} ({worst.title})"
+    return Result(
+        "collinearity", text + f"; classical {nm.ratio(worst.classical_vif)}" * worst.disagrees
+    )
+
+
 def _judge(
     fits: FitSet[FittedGlm],
     variance: str,
@@ -189,7 +206,7 @@ def _judge(
     assessment: Assessment,
     condition: Condition,
     to_drop: bool,
-) -> list[Finding]:
+) -> Checked:
     """With `to_drop`, the advice includes which terms to drop. Recodings are the first fit's."""
     fitted, labels = fits.first, fits.first.labels
     verdicts, inflated = Verdicts(assessment, variance, labels), inflated_by_coding(assessment)
@@ -197,11 +214,11 @@ def _judge(
     is_inflated = fitted.estimates.index.isin(inflated.index)
     advice = Adviser(fitted, hierarchy, spectrum).one_recoding(is_inflated)
     coding = list(_coding(inflated, condition.number, advice, labels))
-    clean_bill = list(_clean_bill(verdicts, condition.number, bool(coding)))
-    return [
+    clean_bill = list(_clean_bill(verdicts, condition.number))
+    findings = [
         *(f for f in clean_bill if fits.converged or f.kind == "undefined_vif"),
         *verdicts.dependencies(),
-        *_exact(assessment.vif, fitted.estimates.aliased, labels),
+        *_exact(assessment.vif, fits),
         *verdicts.inflation(),
         *verdicts.design(),
         *coding,
@@ -209,19 +226,20 @@ def _judge(
         *_caveats(fitted, verdicts),
         *(verdicts.dropping() if to_drop else ()),
     ]
+    return Checked([_result(verdicts, findings, fits.converged)], findings)
 
 
 def diagnose_collinearity(
     fits: FitSet[FittedGlm], variance: str, cutoff: float | None, keep: Sequence[str] | str
-) -> tuple[list[Finding], list[Section], list[Section]]:
-    """The findings, the tables, and the closing tables: those of an elimination at `cutoff`."""
+) -> tuple[Checked, Checked]:
+    """The second closes the report: it is the elimination at `cutoff`, if any."""
     fitted, hierarchy = fits.first, Hierarchy(fits.first)
     gvif = essential = gvif_of(fits, variance)
     if any(hierarchy.contained.values()):
         essential = gvif_of(fits, variance, hierarchy)
     condition, assessment = condition_of(fits, variance), assessment_of(fits, variance, hierarchy)
     is_plain = cutoff is None or cutoff is False
-    findings = _judge(fits, variance, hierarchy, assessment, condition, is_plain)
+    checked = _judge(fits, variance, hierarchy, assessment, condition, is_plain)
     tables = [
         vif_section(assessment.vif, variance, fitted.information.has_intercept, fitted.labels),
         gvif_section(gvif, essential, fitted.labels),
@@ -230,8 +248,9 @@ def diagnose_collinearity(
     for section, text in zip(tables, _HOW_POOLED, strict=True):
         if fits.is_pooled and len(section.blocks) > 1:
             section.blocks.append(Note(text))
+    checked += Checked(sections=[("collinearity", each) for each in tables])
     if cutoff is None or is_plain:
-        return findings, tables, []
+        return checked, Checked()
     result = eliminate(fits, limit.HIGH_VIF if cutoff is True else cutoff, keep, variance)
     with gather_warnings(silent=True):  # elimination has warned of its own model already
-        return [*findings, _eliminated(result)], tables, [elimination_section(result)]
+        return checked, Checked([], [_eliminated(result)], [(None, elimination_section(result))])

@@ -11,7 +11,7 @@ from .._document import numerals as nm
 from .._document.blocks import Format, records
 from .._results.collinearity.assessment import MOST_DEPENDENCIES, Assessment
 from .._results.thresholds import ALPHA, HIGH_VIF, MODERATE_VIF
-from .findings import Finding
+from .findings import Finding, problem
 
 MOST_NAMED = 12
 _MOST_DETAILED = 6
@@ -103,8 +103,8 @@ def _harm(terms: Sequence[TermVerdict]) -> str:
         )
     if precise := [term for term in terms if term.p < ALPHA]:
         text += (
-            f" In spite of it, {_named(precise)} {'are' if precise[1:] else 'is'} precise enough "
-            f"to differ from zero (p < {ALPHA}){'' if harmed else ', so it does little harm'}."
+            f" {_named(precise)} still {'differ' if precise[1:] else 'differs'} from zero "
+            f"(p < {ALPHA}), but the size is that much less certain."
         )
     return text
 
@@ -130,7 +130,7 @@ class Verdicts:
         if high := self.problems:
             kind = "VIF" if high[-1].score > HIGH_VIF else "VIF or classical VIF"
             text = _inflation(high, f"badly ({kind} above {HIGH_VIF})") + _harm(high)
-            yield Finding("high_vif", "problem", text, _columns(high))
+            yield problem("high_vif", text, self._how_to_drop, _columns(high))
         rest = [term for term in self.terms if not term.is_problem]
         if moderate := [term for term in rest if MODERATE_VIF < term.score <= HIGH_VIF]:
             text = _inflation(moderate, f"moderately (VIF {MODERATE_VIF} to {HIGH_VIF})")
@@ -183,13 +183,16 @@ class Verdicts:
             )
             yield Finding("design_keeps_verdict", "note", text, _columns(high))
 
+    @property
+    def _how_to_drop(self) -> str:
+        return (
+            f"If you need to tell the effect of {_named(self.problems)} from that of the "
+            "other predictors, drop or combine some of the terms in the dependency; "
+            "--eliminate (in Python, fit.eliminate()) drops the worst, one at a time, and "
+            "shows the cost. Mere controls can stay, and so can every term of a model for "
+            "prediction."
+        )
+
     def dropping(self) -> Iterator[Finding]:
         if self.problems:
-            text = (
-                f"If you need to tell the effect of {_named(self.problems)} from that of the "
-                "other predictors, drop or combine some of the terms in the dependency; "
-                "--eliminate (in Python, fit.eliminate()) drops the worst, one at a time, and "
-                "shows the cost. Mere controls can stay, and so can every term of a model for "
-                "prediction."
-            )
-            yield Finding("drop_terms", "advice", text, _columns(self.problems))
+            yield Finding("drop_terms", "advice", self._how_to_drop, _columns(self.problems))

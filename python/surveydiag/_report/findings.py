@@ -1,11 +1,17 @@
-"""What the diagnostics show, in plain words."""
+"""What the checks show, in plain words."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 
-from .._results.records import Fitted
+from .._base.errors import listing
+from .._base.parts import Additive
+from .._document.blocks import Section
+from .._results.pooling.fit_set import FitSet, in_each
+from .._results.records import FittedGlm
+
+_CLEARED_BY = {"no_influential_rows": "influential_rows", "no_influential_psus": "influential_psus"}
 
 
 @dataclass(frozen=True)
@@ -17,17 +23,74 @@ class Finding:
     text: str
     columns: tuple[str, ...] = ()
     rows: tuple[str, ...] = ()  # the labels of the rows that it names
+    remedy: str = ""  # what to do about a problem, with which its text ends
+
+    @property
+    def fact(self) -> str:
+        """The text without the remedy."""
+        return self.text.removesuffix(self.remedy).rstrip()
 
 
-def design_findings(fitted: Fitted) -> Iterator[Finding]:
-    """A forgotten design gives a report that looks as sound as any other."""
-    layout = fitted.variances.design.layout
-    has_units = (
-        layout.has_psus or layout.joint_probs is not None or fitted.variances.design.replication
+def problem(
+    kind: str, fact: str, remedy: str, columns: Iterable[str] = (), rows: Iterable[str] = ()
+) -> Finding:
+    return Finding(
+        kind,
+        "problem",
+        f"{fact} {remedy}".rstrip(),
+        tuple(dict.fromkeys(columns)),
+        tuple(rows),
+        remedy,
     )
-    if not fitted.has_weights and not has_units and fitted.sample["strata"] == 1:
-        text = (
-            "No weights, strata or PSUs were given, so the rows are taken for a simple random "
-            "sample. If they come from a complex survey, name its design."
-        )
-        yield Finding("no_design", "note", text)
+
+
+@dataclass(frozen=True)
+class Result:
+    """A check's line in the checklist. Its findings decide whether that is marked."""
+
+    check: str
+    text: str
+    was_run: bool = True
+    if_marked: str = ""  # in place of a text that says that all is well
+
+
+@dataclass(frozen=True)
+class Checked(Additive):
+    """What some checks found. A check's notes stand in the section that is listed with it."""
+
+    results: list[Result] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+    sections: list[tuple[str | None, Section]] = field(default_factory=list)
+
+
+def over_imputations(fits: FitSet[FittedGlm], check: Callable[[FittedGlm], Checked]) -> Checked:
+    """They are checked one by one. What fewer than half of them show is only a note."""
+    checked = in_each(fits.by_label, check)
+    if not fits.is_pooled:
+        return next(iter(checked.values()))
+    by_kind: dict[str, dict[str, list[Finding]]] = {}
+    for label, own in checked.items():
+        for each in own.findings:
+            by_kind.setdefault(each.kind, {}).setdefault(label, []).append(each)
+    merged, troubled = [], []
+    for kind, found in by_kind.items():
+        (label, findings), *_ = found.items()
+        is_usual = 2 * len(found) >= len(checked)
+        if kind in _CLEARED_BY and (not is_usual or _CLEARED_BY[kind] in by_kind):
+            continue
+        where = f"{len(found)} of {len(checked)} imputations ({listing(found)})"
+        where = "every imputation" if len(found) == len(checked) else where
+        for each in findings:
+            text = (
+                f"{each.fact} That holds in {where}; the figures are from imputation {label}. "
+                f"{each.remedy}"
+            )
+            merged.append(
+                replace(each, text=text.rstrip(), level=each.level if is_usual else "note")
+            )
+            troubled += [label] * (each.level == "problem")
+    shown = checked[label := next(iter([*troubled, *checked]))]
+    sections = [
+        (key, replace(s, title=f"{s.title} in imputation {label}")) for key, s in shown.sections
+    ]
+    return Checked(shown.results, merged, sections)

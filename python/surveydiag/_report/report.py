@@ -1,26 +1,44 @@
-"""The report: findings in plain words, then the tables behind them."""
+"""The report: a checklist, the problems in plain words, and then the tables behind them."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
-from .._base.errors import gather_warnings
+from .._base.errors import DeletionWarning, RoutineWarning, gather_warnings
 from .._document.blocks import Bullets, Lead, Section
 from .._document.document import Document
 from .._results.pooling.fit_set import FitSet
 from .._results.records import FittedGlm
 from .._results.summary import estimate_sections, title_section
 from .analysis import Analysis, analyse
+from .causes import one_for_each_cause
+from .checklist import CHECK_OF_KIND, checklist_section
 from .collinearity import diagnose_collinearity
-from .findings import Finding, design_findings
+from .data_findings import check_data
+from .findings import Checked, over_imputations
 from .influence_findings import diagnose_influence
+from .support_findings import check_fit, check_support
 
-_LEVELS = ("warning", "problem", "note", "advice")
+_LEVELS = ("problem", "note", "advice")
+# The checks that have no table of their own, and the check beside whose table their notes stand.
+_SHOWN_WITH = {"influential_psus": "influential_rows", "cells": "values", "rows": "values"}
+
+
+def _with_notes(
+    sections: list[tuple[str | None, Section]], notes: list[tuple[str, str]]
+) -> list[Section]:
+    """Each check's notes open its first section."""
+    tables, waiting = [], notes
+    for check, section in sections:
+        own = [Lead(text) for key, text in waiting if key == check]
+        waiting = [note for note in waiting if note[0] != check]
+        tables.append(replace(section, blocks=[*own, *section.blocks]))
+    return tables
 
 
 class Report(Document):
-    """Findings in plain words, then the tables behind them.
+    """A checklist and the problems that it finds, then the tables behind them.
 
     Attributes
     ----------
@@ -30,21 +48,34 @@ class Report(Document):
         Those of the fit and of its diagnostics.
     """
 
-    def __init__(
-        self, title: Section, warnings: list[str], findings: list[Finding], tables: list[Section]
-    ) -> None:
-        findings = sorted(findings, key=lambda each: _LEVELS.index(each.level))
+    def __init__(self, title: Section, warnings: list[str], checked: Checked) -> None:
+        findings = sorted(
+            one_for_each_cause(checked.findings), key=lambda f: _LEVELS.index(f.level)
+        )
         self.warnings, self.findings = warnings, findings
-        facts = Bullets.of_warnings(warnings).items
-        facts += [(each.level, each.text) for each in findings if each.level != "advice"]
-        facts.sort(key=lambda item: _LEVELS.index(item[0]))
-        advice = [(each.level, each.text) for each in findings if each.level == "advice"]
+        problems = [each.text for each in findings if each.level == "problem"]
+        # What a problem tells already is not told again.
+        told = " ".join([*problems, *(f.text for f in checked.findings if f.level == "problem")])
+        alarms = [
+            text for text in warnings if not (isinstance(text, RoutineWarning) or text in told)
+        ]
+        notes: list[tuple[str, str]] = [
+            ("influential_rows" if isinstance(text, DeletionWarning) else "weights", text)
+            for text in warnings
+            if isinstance(text, RoutineWarning)
+        ]
+        items = [*(("warning", text) for text in alarms), *(("problem", text) for text in problems)]
+        for each in (each for each in findings if each.text not in told):
+            if check := CHECK_OF_KIND.get(each.kind):
+                notes.append((_SHOWN_WITH.get(check, check), each.text))
+            else:
+                items.append((each.level, each.text))
         data = {"warnings": list(warnings), "findings": [asdict(each) for each in findings]}
         leading = [
-            Section("Findings", [Bullets(facts)], data),
-            Section("What to try", [Bullets(advice)] if advice else []),
+            checklist_section(checked.results, checked.findings, len(problems), len(alarms)),
+            Section("Findings", [Bullets(items)] if items else [], data),
         ]
-        super().__init__([title, *leading, *tables])
+        super().__init__([title, *leading, *_with_notes(checked.sections, notes)])
 
 
 def build_report(
@@ -61,17 +92,15 @@ def build_report(
     """`about` and `earlier_warnings` say what the fit cannot know, such as how a file was read."""
     fitted = fits.first
     with gather_warnings(silent=True) as warnings, fitted.model.quiet_blas():
-        findings, own, closing = diagnose_collinearity(fits, variance, eliminate, keep)
-        findings = [*design_findings(fitted), *findings]
-        tables = [*estimate_sections(fits, 0.05, analysis.eform), *own]
-        of_influence, influence_tables = diagnose_influence(fits, influence)
-        findings += of_influence
-        tables += influence_tables
-        of_analysis, analysis_tables = analyse(fits, analysis)
-        findings += of_analysis
-        tables += analysis_tables
+        collinearity, closing = diagnose_collinearity(fits, variance, eliminate, keep)
+        sample, coefficients, *more = estimate_sections(fits, 0.05, analysis.eform)
+        checked = check_fit(fits) + Checked(sections=[("weights", sample)])
+        checked += over_imputations(fits, check_data)
+        checked += Checked(sections=[("effective_df", each) for each in (coefficients, *more)])
+        checked += over_imputations(fits, check_support) + collinearity
+        checked += diagnose_influence(fits, influence) + analyse(fits, analysis) + closing
     once_only = [m for m in fitted.variances.warnings.get(variance, []) if m not in fitted.warnings]
     every = list(dict.fromkeys([*earlier_warnings, *fits.warnings, *once_only, *warnings]))
     title = title_section(fits, "Regression diagnostics")
     title.blocks.extend(map(Lead, about))
-    return Report(title, every, findings, [*tables, *closing])
+    return Report(title, every, checked)

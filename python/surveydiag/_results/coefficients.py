@@ -2,32 +2,42 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from .._base.arguments import check_alpha
 from .._base.arrays import Array
 from .estimates import Estimates
+from .fitting import small_sample_of
 from .inference.combinations import interval_table, two_sided_p
 from .pooling.degrees_of_freedom import barnard_rubin
 from .pooling.fit_set import FitSet
-from .records import Fitted
+from .records import Fitted, FittedGlm
 
 
 def coefficient_table(estimates: Estimates, alpha: float = 0.05) -> pd.DataFrame:
-    """Pooled estimates also get their own df, and their fraction of missing information."""
+    """With each one's own df if it has any and, if pooled, its fraction of missing information."""
     check_alpha(alpha)
-    df, pooled = estimates.df, {}
+    whitened = estimates.unshifted(estimates.basis)
+    df = estimates.own_df(whitened, np.where(estimates.aliasing.kept, estimates.df, np.nan))
+    more = {"df": df} if estimates.small_sample else {}
     if estimates.between is not None:
-        share = estimates.share_between(estimates.unshifted(estimates.basis))
-        df = np.where(
-            estimates.aliasing.kept, barnard_rubin(share, estimates.imputations - 1, df), np.nan
-        )
-        pooled = {"df": df, "fmi": share + 2 * (1 - share) / (df + 3)}
+        share = estimates.share_between(whitened)
+        df = np.where(np.isnan(df), np.nan, barnard_rubin(share, estimates.imputations - 1, df))
+        more = {"df": df, "fmi": share + 2 * (1 - share) / (df + 3)}
     table = interval_table(estimates.values, estimates.errors, df, alpha)
     t = table["estimate"] / table["se"]
-    table = table.assign(t=t, p=two_sided_p(t, df), **pooled).set_axis(estimates.index)
-    return table[["estimate", "se", "t", "p", "lower", "upper", *pooled]]
+    table = table.assign(t=t, p=two_sided_p(t, df), **more).set_axis(estimates.index)
+    return table[["estimate", "se", "t", "p", "lower", "upper", *more]]
+
+
+def effective_df(fitted: FittedGlm) -> Array:
+    """NaN for a coefficient that is aliased, or has no standard error."""
+    estimates, df = fitted.estimates, np.where(np.isnan(fitted.estimates.errors), np.nan, fitted.df)
+    estimates = replace(estimates, small_sample=small_sample_of(fitted.variances))
+    return estimates.own_df(estimates.unshifted(estimates.basis), df)
 
 
 def has_rescaled_weights(fitted: Fitted) -> bool:

@@ -1,10 +1,11 @@
-"""Estimates with their covariance: all that tests, contrasts and pooling need. No rows."""
+"""Estimates with their covariance: all that tests, contrasts and pooling need."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,33 @@ from .._base.arrays import Array
 from .._passes.factor import Origin, sandwich
 from .._solver.aliasing import Aliasing
 from .._solver.parameters import Parameter
+
+# An estimate has no standard error if this share of its length lies where there is no variance.
+LEAST_DEPENDENCE = 1e-3
+
+
+class SmallSample(NamedTuple):
+    """Where some estimates find their effective degrees of freedom.
+
+    `to_model` takes their combinations, in their own basis, to that of the fitted model.
+    """
+
+    df: Callable[[Array], Array]
+    to_model: Array
+
+
+def span_of(vectors: Array) -> Array:
+    """Orthonormal columns with the span of these, each of which has length 1."""
+    if not vectors.size:
+        return vectors
+    span, sizes, _ = np.linalg.svd(vectors, full_matrices=False)
+    return span[:, sizes > 10 * LEAST_DEPENDENCE]
+
+
+def share_along(whitened: Array, directions: Array) -> Array:
+    """For each row, how much of its length lies along these orthonormal columns."""
+    lengths = np.linalg.norm(whitened, axis=1)
+    return np.linalg.norm(whitened @ directions, axis=1) / np.where(lengths > 0, lengths, 1)
 
 
 def parameter_index(parameters: Sequence[Parameter]) -> pd.Index:
@@ -38,10 +66,15 @@ class Estimates:
     df: Array  # of each estimate; NaN for one whose variance cannot be estimated
     aliasing: Aliasing
     origin: Origin | None = None
-    simple_random: Array | None = None  # V under simple random sampling, for the adjusted tests
+    # For the adjusted tests: V under simple random sampling or, in a small sample, of independent
+    # rows.
+    simple_random: Array | None = None
     sum_to_one: Array | None = None  # rows of 0 and 1 that mark the proportions of one whole
     imputations: int = 1
     between: Array | None = None  # if several are pooled, the part of V that lies between them
+    # Orthonormal columns in the basis: directions that diverge, or that one PSU or row determines.
+    no_variance: Array | None = None
+    small_sample: tuple[SmallSample, ...] = ()  # if that is asked for, one for each imputation
 
     @classmethod
     def of(
@@ -53,6 +86,16 @@ class Estimates:
         scales = np.where(varies, errors, errors[varies].min() if varies.any() else 1)
         correlations, df = covariance / np.outer(scales, scales), np.full(len(values), df, float)
         return cls(parameters, values, np.diag(scales), correlations, df, Aliasing.none(1 / scales))
+
+    def tested_like(self, model: Estimates, whitened: Array) -> Estimates:
+        """These estimates, with any small-sample tests of these combinations of the `model`'s."""
+        if not model.small_sample:
+            return self
+        change = whitened / self.basis.diagonal()[:, None]
+        small = tuple(own._replace(to_model=change @ own.to_model) for own in model.small_sample)
+        return replace(
+            self, small_sample=small, simple_random=change @ model.simple_random @ change.T
+        )
 
     @cached_property
     def names(self) -> list[str]:
@@ -81,7 +124,24 @@ class Estimates:
 
     @cached_property
     def value_covariance(self) -> Array:
-        return self.sandwich(self.covariance)
+        covariance = self.sandwich(self.covariance)
+        lacking = self.lacks_variance(self.unshifted(self.basis))
+        covariance[lacking] = covariance[:, lacking] = np.nan
+        return covariance
+
+    def lacks_variance(self, whitened: Array) -> Array:
+        """For each row, which is a combination in the basis, whether it has no standard error."""
+        if self.no_variance is None:
+            return np.zeros(len(whitened), dtype=bool)
+        return share_along(whitened, self.no_variance) > LEAST_DEPENDENCE
+
+    def own_df(self, whitened: Array, design_df: Array) -> Array:
+        """For the same rows: the design's degrees of freedom or, in a small sample, their own."""
+        df = np.where(self.lacks_variance(whitened), np.nan, design_df)
+        if self.small_sample and (known := ~np.isnan(df)).any():
+            every = [each.df(whitened[known] @ each.to_model) for each in self.small_sample]
+            df[known] = np.min(every, axis=0)
+        return df
 
     @property
     def errors(self) -> Array:

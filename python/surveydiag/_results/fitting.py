@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import SurveyError, gather_warnings, listing, warn
+from .._base.errors import NoVarianceWarning, SurveyError, gather_warnings, listing, warn
 from .._design.survey import Survey
 from .._formula.spec import Spec
 from .._glm.solution import Solution
@@ -26,7 +27,7 @@ from .._solver.solving import Optimum, solve
 from .._solver.variances import Variances
 from .._variance.design_variance import DesignVariance
 from .._variance.row_scores import RowScores, sum_scores
-from .estimates import Estimates
+from .estimates import LEAST_DEPENDENCE, Estimates, SmallSample, share_along, span_of
 from .labels import display_labels
 from .records import Fitted, FittedGlm
 
@@ -50,6 +51,7 @@ def _fitted(
         np.full(len(optimum.theta), float(df)),
         aliasing,
         factor.origin,
+        no_variance=optimum.unbounded,
     )
     sample: dict[str, Any] = {"rows": information.rows, "population": variances.sums.weight}
     if replication:
@@ -80,6 +82,45 @@ def _warn_of_no_df(variances: Variances) -> None:
         )
 
 
+def small_sample_of(variances: GlmVariances) -> tuple[SmallSample]:
+    bread = None if variances.refits else variances.bread
+    return (
+        SmallSample(
+            variances.effective_df, np.eye(variances.factor.rank) if bread is None else bread
+        ),
+    )
+
+
+def for_small_sample(estimates: Estimates, variances: GlmVariances) -> Estimates:
+    (own,) = small_sample_of(variances)
+    working = own.to_model @ variances.effective_df.working @ own.to_model
+    covariance = variances.small_sample_covariance
+    return replace(estimates, covariance=covariance, simple_random=working, small_sample=(own,))
+
+
+def _warn_of_lone_units(fitted: FittedGlm) -> None:
+    """Separation has its own warning."""
+    estimates, unbounded = fitted.estimates, fitted.solution.optimum.unbounded
+    whitened, units = estimates.unshifted(estimates.basis), fitted.variances.lone_units
+    if unbounded is not None:
+        whitened = whitened * (share_along(whitened, unbounded) <= LEAST_DEPENDENCE)[:, None]
+        units = [u for u in units if (share_along(whitened, u.directions) > LEAST_DEPENDENCE).any()]
+    if not units:
+        return
+    names = list(itertools.compress(estimates.names, estimates.lacks_variance(whitened)))
+    places = listing((unit.name or "one PSU of the replicates" for unit in units), most=4)
+    it, its = ("them", "Their") if names[1:] else ("it", "Its")
+    cause = f"{places} alone determines {it}"
+    if units[1:]:
+        cause = f"one row or PSU alone determines {'each' if names[1:] else 'it'} ({places})"
+    text = (
+        f"No variance can be estimated for {listing(names)}: {cause}. {its} standard errors, "
+        "intervals and tests are NaN. Merge the level with another, leave its rows out, or drop "
+        "the term."
+    )
+    warn(NoVarianceWarning(text))
+
+
 def record_glm(
     model: Model,
     solution: Solution,
@@ -89,8 +130,15 @@ def record_glm(
     parts = solution.optimum, solution.information, solution.aliasing
     sums = solution.reading.sums
     missing = sums.count - sums.used - sums.outside - sums.zero_weight
+    fitted = _fitted(model.spec, *parts, variances, model.survey, variable_labels)
+    estimates = fitted.estimates
+    if lone := [unit.directions for unit in variances.lone_units]:
+        unbounded = [] if estimates.no_variance is None else [estimates.no_variance]
+        estimates = replace(estimates, no_variance=span_of(np.hstack([*unbounded, *lone])))
+    if model.small_sample:
+        estimates = for_small_sample(estimates, variances)
     return FittedGlm(
-        **vars(_fitted(model.spec, *parts, variances, model.survey, variable_labels)),
+        **vars(replace(fitted, estimates=estimates)),
         model=model,
         solution=solution,
         formula=model.formula_text,
@@ -123,6 +171,7 @@ def make_and_fit(
             fitted = record_glm(
                 model.with_intercept_of(solution), solution, variances, variable_labels
             )
+        _warn_of_lone_units(fitted)
     return replace(fitted, warnings=(*model.survey.warnings, *warnings))
 
 

@@ -23,13 +23,15 @@ from .._model.model import Model
 from .._passes.row_block import RowBlock
 from .._passes.rowwise import dense_rows, project, row_slices, row_values
 from .._passes.sums import Information, Pass
-from .inference.combinations import interval_table, on_response_scale
+from .coefficients import effective_df
+from .inference.combinations import interval_table, on_response_scale, within_zero_and_one
 from .inference.means_display import SE_AND_LIMITS
 from .pooling.fit_set import FitSet
 from .pooling.rubin import pool_values
 from .records import FittedGlm
 
 _MOST_SHOWN = 50
+_MOST_WORK = 2e11  # in the units of `EffectiveDf.cost`: some seconds
 
 
 def index_of(block: RowBlock, used: Array | None = None) -> pd.Index:
@@ -149,40 +151,56 @@ def residuals(fits: FitSet[FittedGlm]) -> pd.Series:
     return responses - predict(fits, None, None, "mean", "resid")
 
 
-def _linear_errors(fitted: FittedGlm, block: RowBlock) -> Array:
-    """The standard error of each row's linear predictor."""
-    point, basis = fitted.solution.point, fitted.information.factor.shifted_basis
-    variances = np.empty(block.count)
-    for rows in row_slices(block.count, len(basis)):
-        whitened = project(block.take(rows), point.shift, basis)
-        variances[rows] = np.einsum("ij,ij->i", whitened @ fitted.variances.covariance, whitened)
-    return np.sqrt(np.maximum(variances, 0))
+def _errors_and_df(fitted: FittedGlm, block: RowBlock) -> Array:
+    """For each row, the standard error of its linear predictor, and its degrees of freedom."""
+    estimates, shift, df = fitted.estimates, fitted.solution.point.shift, fitted.df
+    work = fitted.variances.effective_df.cost * block.count
+    if estimates.small_sample and work > _MOST_WORK and block.count > len(shift):
+        warn(
+            f"Finding the effective degrees of freedom of {block.count:,} predictions would take "
+            "too long, so each has the fewest of any coefficient. Predict fewer rows at a time."
+        )
+        estimates, df = replace(estimates, small_sample=()), np.fmin.reduce(effective_df(fitted))
+    found = np.empty((block.count, 2))
+    for rows in row_slices(block.count, len(shift)):
+        whitened = project(block.take(rows), shift, estimates.basis)
+        variances = np.einsum("ij,ij->i", whitened @ estimates.covariance, whitened)
+        found[rows, 1] = own = estimates.own_df(whitened, np.where(np.isnan(variances), np.nan, df))
+        found[rows, 0] = np.where(np.isnan(own), np.nan, np.sqrt(np.maximum(variances, 0)))
+    return found
 
 
-def _linear_predictions(fitted: FittedGlm, data: Any, offset: Any) -> tuple[pd.Series, pd.Series]:
-    """Each row's linear predictor, and its standard error."""
+def _linear_predictions(fitted: FittedGlm, data: Any, offset: Any) -> list[pd.Series]:
+    """Each row's linear predictor, its standard error and its degrees of freedom."""
     solution, purpose = fitted.solution, "get_prediction() without data"
     if data is None:
         if offset is not None:
             raise SurveyError("offset is for new rows. Give those as data, or leave it out.")
         linear = values_of_rows_used(solution, "linear", purpose)
         block = solution.source.whole(purpose)
-        errors = _linear_errors(fitted, block)[block.complete()]
+        found = _errors_and_df(fitted, block)[block.complete()]
     else:
         block = _new_rows(fitted.model, data, offset)
-        linear, errors = _predict_new(solution, block, "linear"), _linear_errors(fitted, block)
-    return linear, pd.Series(np.where(linear.isna(), np.nan, errors), linear.index)
+        linear, found = _predict_new(solution, block, "linear"), _errors_and_df(fitted, block)
+    return [
+        linear,
+        *(pd.Series(np.where(linear.isna(), np.nan, each), linear.index) for each in found.T),
+    ]
 
 
 def prediction_table(fits: FitSet[FittedGlm], data: Any, alpha: float, offset: Any) -> pd.DataFrame:
     check_alpha(alpha)
     every = fits.each(lambda fitted: _linear_predictions(fitted, data, offset))
-    linear, errors = (_by_imputation(list(each)) for each in zip(*every, strict=True))
+    linear, errors, df = (_by_imputation(list(each)) for each in zip(*every, strict=True))
     if fits.is_pooled:
-        table = interval_table(*pool_values(linear, errors**2, fits.df), alpha)
+        table = interval_table(*pool_values(linear, errors**2, df.min(axis=0)), alpha)
     else:
-        table = interval_table(linear[0], errors[0], fits.df, alpha)
-    return on_response_scale(table, fits.first.model.row_model.link).set_axis(every[0][0].index)
+        table = interval_table(linear[0], errors[0], df[0], alpha)
+    row_model = fits.first.model.row_model
+    table = on_response_scale(table, row_model.link)
+    return (within_zero_and_one(table) if row_model.models_an_event else table).set_axis(
+        every[0][0].index
+    )
 
 
 def prediction_section(table: pd.DataFrame) -> Section:

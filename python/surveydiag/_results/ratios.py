@@ -111,7 +111,7 @@ def ratios(fits: FitSet[FittedGlm], alpha: float = 0.05) -> pd.DataFrame:
     return table if row_model.counted else table.drop(columns="cases")
 
 
-def _ratio(value: float) -> str:
+def written_ratio(value: float) -> str:
     """Near 1 it takes more digits, as for the effect of one calorie."""
     if not 1e-8 < abs(value - 1) < 0.01:
         return nm.estimate(value)
@@ -128,9 +128,9 @@ def ratio_section(fits: FitSet[FittedGlm], alpha: float) -> Section:
     columns = {
         "rows": ("rows", _count),
         "cases": (model.row_model.counted or "", _count),
-        "ratio": (name, _ratio),
-        "lower": (f"{50 * alpha:.4g}%", _ratio),
-        "upper": (f"{100 - 50 * alpha:.6g}%", _ratio),
+        "ratio": (name, written_ratio),
+        "lower": (f"{50 * alpha:.4g}%", written_ratio),
+        "upper": (f"{100 - 50 * alpha:.6g}%", written_ratio),
         "p": ("p", nm.p_value),
     }
     titles = [

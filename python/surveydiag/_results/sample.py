@@ -97,6 +97,7 @@ def _design_record(model: Model) -> dict[str, Any]:
         "error_var": _column(model.options.error_var),
         "information": model.information,
         "calibration": _calibration_record(model.survey.calibration),
+        "small_sample": model.small_sample,
     }
 
 
@@ -126,7 +127,7 @@ def _describe_variance(fitted: FittedGlm) -> str:
             parts.append(f"a stratum with one PSU: {survey.lonely_psu}")
         if fitted.model.information != "expected":
             parts.append(f"{fitted.model.information} information")
-        return "; ".join(parts)
+        return "; ".join([*parts, *["small-sample correction"] * fitted.model.small_sample])
     ends = dict.fromkeys(f"{c:.4g}" for c in (replication.factors.min(), replication.factors.max()))
     centre = "the full sample's estimate" if replication.mse else "their mean"
     return (

@@ -77,10 +77,14 @@ def coefficient_section(fits: FitSet[Fitted], alpha: float, r_squared: float | N
     }
     prefix = "Mean " * fits.is_pooled
     notes = [] if r_squared is None else [f"{prefix}R-squared {nm.fraction(r_squared)}."]
-    more = {}
-    if fits.is_pooled:
+    more, is_small = {}, bool(fits.estimates.small_sample)
+    if is_small:
+        notes.append("Standard errors and df have Bell and McCaffrey's small-sample correction.")
+    if is_small or fits.is_pooled:
         del columns["t"]  # so that the table fits a terminal
-        columns |= {"df": ("df", nm.rounded), "fmi": ("fmi", nm.statistic)}
+        columns["df"] = ("df", nm.rounded)
+    if fits.is_pooled:
+        columns["fmi"] = ("fmi", nm.statistic)
         notes.append(
             "Standard errors count the design and the imputation. The df are Barnard and Rubin's, "
             "and fmi is the fraction of missing information."
@@ -89,13 +93,15 @@ def coefficient_section(fits: FitSet[Fitted], alpha: float, r_squared: float | N
         frame = frame.assign(deff=design_effects(fits))
         if frame["deff"].notna().any():
             columns["deff"] = ("deff", nm.ratio)
-        notes.append("Standard errors are design-based.")
+        notes += [] if is_small else ["Standard errors are design-based."]
         more["deff_with_replacement"] = rescaled = has_rescaled_weights(fitted)
         if rescaled:
             cause = "The weights look rescaled" if fitted.has_weights else "There are no weights"
             notes.append(f"{cause}, so deff compares with simple random sampling with replacement.")
     if fitted.estimates.aliased:
         notes.append(f"Aliased columns are {nm.UNDEFINED}.")
+    if fits.estimates.no_variance is not None:
+        notes.append(f"A standard error is {nm.UNDEFINED} where the data hold no variance for it.")
     if not fits.converged:
         notes.append("Not every fit converged." if fits.is_pooled else "The fit did not converge.")
     blocks: list[Block] = [table_of(frame, columns, labels=fitted.labels), Note(" ".join(notes))]

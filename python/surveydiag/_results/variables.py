@@ -63,35 +63,62 @@ def with_variables(fitted: FittedGlm, names: Sequence[Hashable]) -> Parts[WithVa
 
 
 @dataclass(frozen=True)
+class Extent:
+    """The ends of some numbers. Those of several batches add up."""
+
+    low: float = np.inf
+    high: float = -np.inf
+    inside: bool = False  # whether any value lies between the ends
+
+    @classmethod
+    def between(cls, low: float, high: float, values: Array) -> Extent:
+        """From the ends, and some or all of the values."""
+        parts = (values[:100], values)  # a few usually settle it
+        inside = low < high and any(((own > low) & (own < high)).any() for own in parts)
+        return cls(float(low), float(high), bool(inside))
+
+    def __add__(self, other: Extent) -> Extent:
+        if self.low > self.high or other.low > other.high:
+            return other if self.low > self.high else self
+        ends = sorted({self.low, self.high, other.low, other.high})
+        return Extent(ends[0], ends[-1], self.inside or other.inside or len(ends) > 2)
+
+    @property
+    def has_two_values(self) -> bool:
+        return self.low < self.high and not self.inside
+
+
+@dataclass(frozen=True)
 class Spread:
     """Of a variable over the rows used, unweighted. Those of several batches add up."""
 
     count: int = 0
     mean: float = 0.0
     squares: float = 0.0  # about the mean
-    ends: tuple[float, float] = (np.inf, -np.inf)
-    inside: bool = False  # whether any value lies between the ends
+    extent: Extent = Extent()
 
     @classmethod
     def of(cls, values: Array) -> Spread:
         if len(values) == 0:
             return cls()
-        mean, low, high = float(values.mean()), float(values.min()), float(values.max())
-        centred, inside = values - mean, bool(((values > low) & (values < high)).any())
-        return cls(len(values), mean, float(centred @ centred), (low, high), inside)
+        mean, extent = float(values.mean()), Extent.between(values.min(), values.max(), values)
+        centred = values - mean
+        return cls(len(values), mean, float(centred @ centred), extent)
 
     def __add__(self, other: Spread) -> Spread:
         if not (self.count and other.count):
             return self if self.count else other
         count, gap = self.count + other.count, other.mean - self.mean
-        ends = sorted({*self.ends, *other.ends})
         return Spread(
             count,
             self.mean + gap * other.count / count,
             self.squares + other.squares + gap**2 * self.count * other.count / count,
-            (ends[0], ends[-1]),
-            self.inside or other.inside or len(ends) > 2,
+            self.extent + other.extent,
         )
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.extent.low, self.extent.high
 
     @property
     def deviation(self) -> float:
@@ -103,7 +130,7 @@ class Spread:
 
     @property
     def has_two_values(self) -> bool:
-        return self.is_number and not self.inside and self.ends[0] < self.ends[1]
+        return self.is_number and self.extent.has_two_values
 
 
 def spreads_of(part: WithVariables) -> SumOfEach[Spread]:

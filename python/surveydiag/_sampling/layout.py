@@ -26,6 +26,7 @@ class Stage:
     factor: Array
     unit_above: Array | None  # None at the first stage
     reached: bool  # False if the stages above are drawn with replacement, and account for this one
+    is_census: Array  # by stratum: whether all its units were taken
 
     @property
     def to_mean(self) -> Array:
@@ -59,9 +60,19 @@ class Layout:
         return self.stages[0].unit_of_cell
 
     @property
+    def rows_are_psus(self) -> bool:
+        return self.stages[0].unit_of_cell is None
+
+    @property
     def row_stage(self) -> Stage | None:
         """The last stage, if its units are single rows."""
         return self.stages[-1] if self.stages[-1].unit_of_cell is None else None
+
+    def describe_psu(self, psu: int) -> str:
+        """Such as "stratum 3, PSU 2"."""
+        assert self.first_cell_of_psu is not None
+        keys = [key for key in (("strata", 0), ("psu", 0)) if key in self.cells.labels]
+        return self.cells.describe(self.first_cell_of_psu[psu], keys)
 
     def count_units(self, rows_by_cell: Array) -> tuple[int, int]:
         """The numbers of PSUs and of strata that hold any of these rows."""
@@ -162,7 +173,9 @@ def build_layout(
         size_factor = _size_factor(size, lonely, used, parent[first], lonely_psu)
         factor = reach[first] * (1 - fraction) * size_factor
         above = parent[first] if level else None
-        stages.append(Stage(unit, stratum_of_unit, size, factor, above, bool(reach.any())))
+        stages.append(
+            Stage(unit, stratum_of_unit, size, factor, above, bool(reach.any()), fraction >= 1)
+        )
         if level == 0:
             with_replacement_factor = size_factor
             first_cell_of_psu = None if unit is None else first_of_unit

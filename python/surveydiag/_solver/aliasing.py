@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import warn
+from .._base.errors import AliasingWarning, warn
 from .._passes.first_reading import FirstReading
 
 # A column that supplies less than this share of a dependency is there by rounding.
@@ -90,9 +90,10 @@ def warn_of_dependencies(equations: list[str]) -> None:
     more = len(equations) - _MOST_SHOWN
     in_splines = all(re.match(r"(ns|bs|cr|cs|cc)\(", equation) for equation in equations)
     remedy = "give the spline fewer knots" if in_splines else "merge the sparse levels"
-    warn(
+    text = (
         f"Exact {'dependency' if len(equations) == 1 else 'dependencies'} in the rows used: "
         f"{'; '.join(equations[:_MOST_SHOWN])}{f'; and {more} more' if more > 0 else ''}. "
         "Each column on the left of '=' is aliased: it is left out, and its coefficient is NaN. "
         f"Drop it from the model, or {remedy}."
     )
+    warn(AliasingWarning(text))

@@ -37,6 +37,8 @@ class Refits:
     moves: Array  # from the full sample's parameters to the replicate's
     failed: Array
     lost: Array  # how much of each kept parameter lies along directions that it leaves open
+    # The mean of the replicates' information under fixed, irregular weights. One matrix in all.
+    blend: Array
 
 
 class _ReplicateSearch(Search[EquationSums]):
@@ -77,6 +79,7 @@ class _Refitter:
     source: Source
     optimum: Optimum
     count_pass: Callable[[], object]
+    shares: Array  # of each replicate in the blend
 
     def _sums(self, replicates: Array, moves: Array, kind: Information) -> list[EquationSums]:
         self.count_pass()
@@ -101,11 +104,15 @@ class _Refitter:
         )
         converged = np.array([each.status is Status.CONVERGED for each in searches])
         lost = np.array([each.lost for each in searches])
+        blend = np.zeros_like(first[0].information)
+        for share, sums in zip(self.shares[team], first, strict=True):
+            blend += share * sums.information
         return Refits(
             np.array([sums.score for sums in first]),
             np.array([each.result for each in searches]),
             ~converged | lost.any(axis=1),
             lost,
+            optimum.factor.whiten(blend),
         )
 
     def _follow_scores(self, team: Array, searches: list[_ReplicateSearch], noise: float) -> None:
@@ -134,9 +141,12 @@ def refit_replicates(
     equation: EstimatingEquation, source: Source, optimum: Optimum, count: int
 ) -> Refits:
     with progress(None, f"Refitting {count} replicates", " passes") as bar:
-        refitter = _Refitter(equation, source, optimum, bar.update)
+        shares = np.random.default_rng(0).dirichlet(np.ones(count))
+        refitter = _Refitter(equation, source, optimum, bar.update, shares)
         teams = [refitter.refit(team) for team in replicate_teams(count, len(optimum.theta))]
-    return Refits(*map(np.concatenate, zip(*(vars(each).values() for each in teams), strict=True)))
+    *by_replicate, blends = zip(*(vars(each).values() for each in teams), strict=True)
+    scores, moves, failed, lost = map(np.concatenate, by_replicate)
+    return Refits(scores, moves, failed, lost, np.sum(blends, axis=0))
 
 
 def warn_of_failed_refits(refits: Refits, replication: Replication, kept_names: list[str]) -> None:

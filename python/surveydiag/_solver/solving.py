@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,9 @@ from .newton import Search, Status, run_searches
 # squares. Both scale alike with the weights and neither depends on the columns' units.
 TOLERANCE = 1e-20
 _MOST_ITERATIONS = 100
+# Under separation each step changes a diverging direction's information by more than this share,
+# unless it has grown this many times as long as the shortest, by the measure of the start.
+_DRAINING, _DRAINED = 0.01, 1e6
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Optimum:
     converged: bool
     diverging: bool = False  # whether some parameters grow without bound
     moves: Array | None = None  # unless it converged, how far a further step would move each
+    # If they do, orthonormal columns in the factor's basis that span the directions in which.
+    unbounded: Array | None = None
 
     def still_moving(self, names: list[str]) -> list[str]:
         """The parameters that a further step would move most."""
@@ -107,6 +112,23 @@ class _FullSampleSearch(Search[Any]):
         return factor.shifted_basis @ own.newton_step(self.sums.score @ factor.shifted_basis)[0]
 
 
+def _unbounded(
+    equation: EstimatingEquation,
+    source: Source,
+    theta: Array,
+    factor: Factorization,
+    plain: Factorization,
+) -> Array:
+    """The directions whose information a further step to `theta` drains, or that have none left."""
+    after = equation.trial_sums(source, theta, factor, likely_last=False).information
+    values, vectors = np.linalg.eigh(np.nan_to_num(factor.whiten(after)))
+    draining = vectors[:, np.abs(values - 1) > _DRAINING]
+    lengths, others = np.linalg.svd(plain.shifted_root @ factor.shifted_basis[factor.kept])[1:]
+    both = np.hstack([draining, others[lengths > _DRAINED * lengths[-1]].T])
+    span, sizes, _ = np.linalg.svd(both, full_matrices=False)
+    return span[:, sizes > 0.1]
+
+
 def solve(
     equation: EstimatingEquation,
     source: Source,
@@ -131,5 +153,9 @@ def solve(
         step = factor.newton_step(search.sums.score)[0]
         moves = None if converged else np.abs(step[factor.kept]) * (search.plain or factor).spreads
         counted = search.points_accepted
-        return Optimum(search.at, search.sums, factor, counted, converged, diverging, moves)
+        optimum = Optimum(search.at, search.sums, factor, counted, converged, diverging, moves)
+        if not diverging:
+            return optimum
+        directions = _unbounded(equation, source, search.at + step, factor, search.plain or factor)
+        return replace(optimum, unbounded=directions)
     return None

@@ -100,9 +100,9 @@ class Variances:
         meat = self.meat("design")
         if self.refits and np.isfinite(meat).all():
             return self.design.of_replicates(self.refits.moves)
-        return self._within_bread(meat)
+        return self.within_bread(meat)
 
-    def _within_bread(self, meat: Array) -> Array:
+    def within_bread(self, meat: Array) -> Array:
         return meat if self.bread is None else self.bread @ meat @ self.bread
 
     @cached_property
@@ -116,7 +116,11 @@ class Variances:
             return design.of_replicates(self.refits.scores)
         if design.replication:
             return design.of_replicates(design.replicate_moves(self.scores) @ factor.shifted_basis)
-        meat = design.of_cells(self.cell_totals, factor.shifted_basis)
+        return self.meat_of(self.cell_totals)
+
+    def meat_of(self, cells: CellTotals) -> Array:
+        design, factor = self.design, self.factor
+        meat = design.of_cells(cells, factor.shifted_basis)
         if design.layout.joint_probs is not None:
             own, basis = factor.root.T @ meat @ factor.root, factor.basis[factor.kept]
             if design.zero_negative_variances(own, self.kept_names):
@@ -159,7 +163,7 @@ class Variances:
         """The covariance under simple random sampling, before its finite population correction."""
         rows, population = self.simple_sample
         products = self._products(ScoreProducts.SIMPLE_RANDOM)
-        return self._within_bread(population / max(rows - 1, 1) * products)
+        return self.within_bread(population / max(rows - 1, 1) * products)
 
     def read_rows_now(self) -> None:
         """Make the passes that are otherwise put off, since the caller may yet change the rows."""

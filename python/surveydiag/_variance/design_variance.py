@@ -76,15 +76,25 @@ class DesignVariance:
         psus, strata = self.layout.count_units(rows_by_cell)
         return psus - strata
 
-    def of_totals(self, scores: RowScores, sum_to_zero: bool = True) -> Array:
-        """The covariance of the weighted totals of any scores.
+    def of_totals(
+        self,
+        scores: RowScores,
+        sum_to_zero: bool = True,
+        *,
+        basis: Array | None = None,
+        psu_changes: Array | None = None,
+    ) -> Array:
+        """The covariance of the weighted totals of any scores, times an upper triangular `basis`.
 
         Unless they `sum_to_zero`, as residuals do, a lonely PSU is centred on the mean PSU.
         """
         if self.replication:
-            return self.of_replicates(self.replicate_moves(scores))
-        sums, basis = sum_scores(self.layout, scores), np.eye(len(scores.point.shift))
+            moves = self.replicate_moves(scores)
+            return self.of_replicates(moves if basis is None else moves @ basis)
+        sums = sum_scores(self.layout, scores, basis)
+        basis = np.eye(len(scores.point.shift)) if basis is None else basis
         cells = self._residuals(scores, CellTotals(sums.totals, sums.score_products), basis)
+        cells = cells._replace(psu_changes=psu_changes)
         covariance = over_stages(self.layout, cells, basis, sum_to_zero or self.is_calibrated)
         if sums.score_products.size:  # the rows' squares less the strata's may be only rounding
             floor = NEGLIGIBLE_VARIANCE * sums.score_products.diagonal()

@@ -21,9 +21,10 @@ class CellTotals(NamedTuple):
     totals: Array  # a row for each cell
     # Where the last stage's units are single rows: Σ factor (w s)(w s)' over them, in the basis.
     products: Array = _NONE
+    psu_changes: Array | None = None  # added to the PSUs' totals at stage 1 alone, in the basis
 
 
-def _unit_totals(stage: Stage, totals: Array) -> Array:
+def unit_totals(stage: Stage, totals: Array) -> Array:
     if stage.unit_of_cell is None or len(stage.stratum_of_unit) == len(totals):
         return totals
     return _core.sum_by_group(totals, stage.unit_of_cell, len(stage.stratum_of_unit))
@@ -56,22 +57,24 @@ def over_stages(layout: Layout, cells: CellTotals, basis: Array, sum_to_zero: bo
     """
     meat = np.zeros((basis.shape[1],) * 2)
     for stage in layout.stages:
-        totals, strata = _unit_totals(stage, cells.totals), stage.stratum_of_unit
+        totals, strata, own = unit_totals(stage, cells.totals), stage.stratum_of_unit, basis
+        if cells.psu_changes is not None and stage is layout.stages[0]:
+            totals, own = totals @ basis + cells.psu_changes, np.eye(len(meat))
         if stage.unit_of_cell is None:
             meat += cells.products
-            meat -= _spread(basis, totals, strata, stage.factor / stage.size)
+            meat -= _spread(own, totals, strata, stage.factor / stage.size)
             if (lonely := stage.factor * (stage.size == 1)).any():  # the two lines above cancel
-                meat += _spread(basis, totals, strata, lonely, _centres(stage, totals, sum_to_zero))
+                meat += _spread(own, totals, strata, lonely, _centres(stage, totals, sum_to_zero))
         elif layout.joint_probs is not None and stage is layout.stages[0]:
-            whitened = totals @ basis
+            whitened = totals @ own
             meat += whitened.T @ pair_weights(layout.joint_probs) @ whitened
         else:
             centres = _centres(stage, totals, sum_to_zero)
-            meat += _spread(basis, totals, strata, stage.factor, centres)
+            meat += _spread(own, totals, strata, stage.factor, centres)
     return meat
 
 
 def psu_products(layout: Layout, totals: Array, factors: Array, basis: Array) -> Array:
     """Σ factor z z' over the PSUs' totals z, with a factor for each stratum and no centring."""
     stage = layout.stages[0]
-    return _spread(basis, _unit_totals(stage, totals), stage.stratum_of_unit, factors)
+    return _spread(basis, unit_totals(stage, totals), stage.stratum_of_unit, factors)

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..._base.arrays import Array
 from ..._glm.vif_intervals import LogErrors, column_directions, log_errors
 from ..._glm.vif_jackknife import Directions
 from ..._solver.collinearity import Inflation, inflation
 from ..._solver.information import InformationMatrix
+from ..inference.joint import tests_in_basis
 from ..recoding.hierarchy import Hierarchy, joint_name
 from ..records import FittedGlm
 from ..thresholds import ALPHA, MODERATE_VIF
@@ -65,16 +65,13 @@ def _errors(
     return log_errors(fitted.variances, variance, directions, wanted)
 
 
-def _p_value(fitted: FittedGlm, space: TermSpace, coefficients: Array) -> float:
-    """The Wald F of a term, where the variables that it is crossed with are at their means."""
-    span, count, df = orthonormal(space.dual)[0], space.df, fitted.df
-    covariance = span.T @ fitted.variances.covariance @ span
-    if count > df or not np.isfinite(covariance).all():
-        return np.nan
-    distance = coefficients @ span
-    chi2 = distance @ np.linalg.pinv(covariance, hermitian=True) @ distance
-    df = min(df, 1e9)
-    return float(special.fdtrc(count, df - count + 1, chi2 * (df - count + 1) / (count * df)))
+def _p_values(fitted: FittedGlm, spaces: list[TermSpace]) -> list[float]:
+    """Of terms, where the variables that they are crossed with are at their means."""
+    factor = fitted.information.factor
+    coefficients = factor.shifted_root @ fitted.estimates.shifted[factor.kept]
+    spans = (orthonormal(space.dual)[0].T for space in spaces)
+    tests = tests_in_basis(fitted.estimates, [(s, s @ coefficients, fitted.df) for s in spans])
+    return [test.values["p"] for test in tests]
 
 
 def regressions_of(information: InformationMatrix) -> Regressions:
@@ -114,11 +111,8 @@ def assess(fitted: FittedGlm, variance: str, hierarchy: Hierarchy) -> Assessment
 
     limits = of_terms.limits(vif, classical, ALPHA)
     adjusted = of_terms.limits(vif, classical, ALPHA / max(np.isfinite(parts.vif).sum(), 1))
-    coefficients = (
-        information.factor.shifted_root @ fitted.estimates.shifted[information.factor.kept]
-    )
     p, raised = np.full(len(names), np.nan), np.flatnonzero(largest > MODERATE_VIF)
-    p[raised] = [_p_value(fitted, spaces[names[at]], coefficients) for at in raised]
+    p[raised] = _p_values(fitted, [spaces[names[at]] for at in raised])
     terms = {
         "df": logs.df,
         "vif": vif,

@@ -60,4 +60,4 @@ def fit_and_predictors(
 
 def is_curvable(spread: Spread) -> bool:
     """Any curve through two values is a line, and rounding is not a spread."""
-    return spread.inside and spread.is_number and spread.deviation > 1e-12 * abs(spread.mean)
+    return spread.extent.inside and spread.is_number and spread.deviation > 1e-12 * abs(spread.mean)

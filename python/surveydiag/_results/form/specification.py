@@ -113,28 +113,32 @@ def _score_t(fitted: FittedGlm, source: Source, explained: Array) -> float:
     return total / variance**0.5 if variance > 0 else np.nan
 
 
-def _wald_t(fitted: FittedGlm, source: Source) -> float:
+def _wald_t(fitted: FittedGlm, source: Source) -> tuple[float, float]:
+    """With its degrees of freedom."""
+    model, parameters = fitted.model, [*fitted.spec.parameters, Parameter("(added)")]
     try:
         with gather_warnings(silent=True):  # the fit's own would be repeated for each refit
-            refit = solve_glm(fitted.model, source, [*fitted.spec.parameters, Parameter("(added)")])
+            refit = solve_glm(model, source, parameters)
+            covariance = refit.small_sample_covariance if model.small_sample else refit.covariance
     except SurveyError:
-        return np.nan
+        return np.nan, np.nan
     optimum = refit.solution.optimum
-    variance = optimum.factor.sandwich(refit.covariance)[-1, -1]
+    variance = optimum.factor.sandwich(covariance)[-1, -1]
     if not (optimum.converged and variance > 0):
-        return np.nan
-    return optimum.factor.origin.coefficients(optimum.theta)[-1] / variance**0.5
+        return np.nan, np.nan
+    df = refit.effective_df(optimum.factor.basis[-1:])[0] if model.small_sample else fitted.df
+    return optimum.factor.origin.coefficients(optimum.theta)[-1] / variance**0.5, df
 
 
 def _test(
     fitted: FittedGlm, parts: Parts[tuple[RowBlock, Array]], powers: tuple[int, ...]
-) -> tuple[int, float, float] | None:
-    """The lowest power that the model lacks, with its Wald t and its score t."""
+) -> tuple[int, float, float, float] | None:
+    """The lowest power that the model lacks, with its Wald t, their df and its score t."""
     every, count = parts.map(partial(_with_powers, powers)), len(powers)
     cross, gram = regress_on_model(fitted.solution, every, np.zeros(count), np.eye(count))
     for k in np.flatnonzero(np.sum(cross**2, axis=0) < (1 - _LEAST_NEW) * gram.diagonal())[:1]:
         source = parts.map(partial(_with_powers, (powers[k],)))
-        return powers[k], _wald_t(fitted, source), _score_t(fitted, source, cross[:, k])
+        return powers[k], *_wald_t(fitted, source), _score_t(fitted, source, cross[:, k])
     return None
 
 
@@ -150,10 +154,12 @@ def specification(fitted: FittedGlm, alpha: float = 0.05) -> Specification:
                 if found := _test(fitted, own, _POWERS if position else _POWERS[:1]):
                     rows[name] = found
             bar.update()
-    power, wald, score = np.array(list(rows.values()), dtype=float).reshape(-1, 3).T
+    power, wald, df, score = np.array(list(rows.values()), dtype=float).reshape(-1, 4).T
     if not fitted.converged or np.isnan(fitted.variances.covariance.trace()):
         wald = score = np.full(len(rows), np.nan)
-    p, p_score = (t_tests(t, np.ones(len(t)), fitted.df)[1] for t in (wald, score))
+    p, p_score = (
+        t_tests(t, np.ones(len(t)), np.nan_to_num(df, nan=fitted.df))[1] for t in (wald, score)
+    )
     # Alone, the Wald test errs often when a few rows of a skewed predictor decide its curve.
     holm = adjusted_p(np.fmax(p, p_score), "sequential_bonferroni")
     columns = {"power": power.astype(int), "t": wald, "p": p, "p_score": p_score}

@@ -47,7 +47,7 @@ def estimate_rows(estimates: Estimates, L: Array) -> Combined:
     covariance = estimates.covariance
     variances = np.sum(whitened @ covariance * whitened, axis=1)
     floor = NEGLIGIBLE_VARIANCE * covariance.diagonal().max() * np.sum(whitened**2, axis=1)
-    df = estimates.df_of(L)
+    df = estimates.own_df(whitened, estimates.df_of(L))
     errors = np.where(np.isnan(df), np.nan, np.sqrt(np.where(variances <= floor, 0, variances)))
     if estimates.between is not None:
         df = barnard_rubin(estimates.share_between(whitened), estimates.imputations - 1, df)
@@ -76,6 +76,20 @@ def with_logit_limits(table: pd.DataFrame) -> pd.DataFrame:
     p = table["estimate"].where(table["estimate"].between(0, 1, inclusive="neither"))
     centre, margin = special.logit(p), (table["upper"] - p) / (p * (1 - p))
     return table.assign(lower=special.expit(centre - margin), upper=special.expit(centre + margin))
+
+
+def with_log_limits(table: pd.DataFrame) -> pd.DataFrame:
+    """The same for positive means, on the log scale."""
+    mean = table["estimate"].where(table["estimate"] > 0)
+    with np.errstate(over="ignore"):
+        factor = np.exp(table["upper"] / mean - 1)
+    return table.assign(lower=mean / factor, upper=mean * factor)
+
+
+def within_zero_and_one(table: pd.DataFrame) -> pd.DataFrame:
+    """The limits of probabilities, under a link that does not keep them there."""
+    limits, is_inside = table[["lower", "upper"]], table["estimate"].between(0, 1)
+    return table.assign(**limits.mask(is_inside, limits.clip(0, 1), axis=0))
 
 
 def two_sided_p(t: Array, df: float | Array) -> Array:

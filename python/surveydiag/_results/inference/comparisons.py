@@ -87,6 +87,8 @@ def _compare(means: MeanRows, C: Array, rows: Array, scale: str) -> Combined:
             mean, slope = _logarithms(mean, slope, means.kind)
         values = C[:, defined] @ mean
         _, errors, df = estimate_rows(estimates, exact_product(C[:, defined] * slope, L[defined]))
+        # A diverging mean is flat on the response's scale, which would hide that it has no error.
+        errors[C[:, np.isnan(means.combined.errors[rows])].any(axis=1)] = np.nan
     return Combined(np.where(known, values, np.nan), np.where(known, errors, np.nan), df)
 
 

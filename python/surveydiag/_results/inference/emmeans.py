@@ -56,6 +56,7 @@ def _in_one(fitted: FittedGlm, factors: Any, at: Any) -> MeanRows:
         at=held,
         link=fitted.model.row_model.link,
         offset=grid.offset,
+        is_probability=fitted.model.row_model.models_an_event,
     )
 
 

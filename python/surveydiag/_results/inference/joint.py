@@ -1,7 +1,11 @@
-"""The four joint tests of Lb = K: Wald and Rao-Scott adjusted, as chi-square and as F."""
+"""The four joint tests of Lb = K: Wald and Rao-Scott adjusted, as chi-square and as F.
+
+In a small sample there is one F: the adjusted one, on the estimates' effective degrees of freedom.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +13,7 @@ from scipy import linalg, special
 from scipy.linalg import lapack
 
 from ..._base.arrays import Array
-from ..estimates import Estimates
+from ..estimates import LEAST_DEPENDENCE, Estimates
 from ..pooling.degrees_of_freedom import barnard_rubin, d1_df
 from .combinations import CANCELLED, in_basis
 
@@ -29,6 +33,8 @@ COLUMNS = (
 
 # In the whitened basis, a direction with less than this share of the largest variance has none.
 _NO_VARIANCE = 1e-11
+_NO_PART = "is undefined (NaN): it rests on coefficients that have no standard error."
+_ONLY_A_PART = "leaves out the coefficients that have no standard error; df counts what is left."
 
 
 @dataclass(frozen=True)
@@ -156,8 +162,10 @@ def _wald(design: _Within, distance: Array, nu: float, has_adjusted: bool) -> Jo
     return JointTest(values, caveat if rank < count else None)
 
 
-def _adjusted(design: _Within, simple: _Within, distance: Array, nu: float) -> dict[str, float]:
-    """The finite population correction of the simple random covariance cancels in these."""
+def _adjusted(
+    design: _Within, simple: _Within, distance: Array, df_along: Callable[[Array, Array], Array]
+) -> dict[str, float]:
+    """The scale of `simple` cancels. `df_along` gives the df along the effects' eigenvectors."""
     root = simple.inverse_root()
     effects = root.T @ design.matrix @ root
     total = np.trace(effects)
@@ -165,7 +173,8 @@ def _adjusted(design: _Within, simple: _Within, distance: Array, nu: float) -> d
         return {}
     statistic = np.sum((distance @ root) ** 2) / total
     df = total**2 / np.sum(effects**2)
-    denominators = [df * nu, np.inf]
+    with np.errstate(divide="ignore"):
+        denominators = [df / np.mean(1 / df_along(root, effects)), np.inf]
     if design.between is not None:
         share = np.trace(root.T @ design.between @ root) / total
         denominators = [
@@ -190,17 +199,46 @@ def _orthonormal(whitened: Array, gaps: Array) -> tuple[Array, Array]:
     return directions.T, linalg.solve_triangular(triangle, gaps, trans="T")
 
 
-def joint_tests(estimates: Estimates, hypotheses: list[Constraints]) -> list[JointTest]:
-    blank: dict[str, float] = dict.fromkeys(COLUMNS, np.nan)
-    tests = [JointTest(blank | {"df": len(each.L)}) for each in hypotheses]
-    stated = [k for k, each in enumerate(hypotheses) if len(each.L)]
-    if not stated or np.isnan(estimates.covariance.trace()):
-        return tests
-    Ls = [hypotheses[k].L for k in stated]
-    combined, whitened = in_basis(estimates, np.vstack(Ls))
-    gaps = combined - np.concatenate([hypotheses[k].K for k in stated])
-    pairs = list(map(_orthonormal, _split_like(whitened, Ls), _split_like(gaps, Ls)))
-    directions = [own for own, _ in pairs]
+def _with_variance(estimates: Estimates, directions: Array, distance: Array) -> tuple[Array, Array]:
+    """The part of a hypothesis that involves no direction without a variance."""
+    if estimates.no_variance is None:
+        return directions, distance
+    combinations, shares, _ = np.linalg.svd(directions @ estimates.no_variance)
+    left = combinations[:, np.count_nonzero(shares > LEAST_DEPENDENCE) :].T
+    return left @ directions, left @ distance
+
+
+def _test(
+    estimates: Estimates,
+    directions: Array,
+    distance: Array,
+    design: _Within,
+    simple: _Within | None,
+    nu: float,
+) -> JointTest:
+    wald = _wald(design, distance, nu, simple is not None)
+    if simple is None:
+        return wald
+
+    def df_along(root: Array, effects: Array) -> Array:
+        if not estimates.small_sample:
+            return np.array([nu])
+        vectors = (root @ np.linalg.eigh(effects)[1]).T @ directions
+        return estimates.own_df(vectors, np.full(len(vectors), nu))
+
+    adjusted = _adjusted(design, simple, distance, df_along)
+    denominator = adjusted.pop("adjusted_denom", np.nan)
+    if not (estimates.small_sample and adjusted):
+        return JointTest(wald.values | adjusted, wald.caveat, denominator)
+    own = {"F": adjusted["adjusted_F"], "df_denom": denominator, "p": adjusted["p_adjusted_F"]}
+    return JointTest(wald.values | adjusted | own, None, denominator)
+
+
+def _tests_of_parts(
+    estimates: Estimates, parts: list[tuple[Array, Array, float]]
+) -> Iterator[JointTest]:
+    """Each part has orthonormal directions, a distance, and the design's degrees of freedom."""
+    directions = [part[0] for part in parts]
     designs = _within(estimates.covariance, directions)
     if estimates.between is not None:
         designs = [
@@ -208,13 +246,44 @@ def joint_tests(estimates: Estimates, hypotheses: list[Constraints]) -> list[Joi
             for design, part in zip(designs, _within(estimates.between, directions), strict=True)
         ]
     simple = estimates.simple_random  # margins have none
-    simples = [] if simple is None else _within(simple, directions)
-    for at, (k, (_, distance), design) in enumerate(zip(stated, pairs, designs, strict=True)):
-        nu = float(estimates.df_of(Ls[at]).min())
-        wald = _wald(design, distance, nu, bool(simples))
-        values = tests[k].values | wald.values
-        if simples:
-            values |= _adjusted(design, simples[at], distance, nu)
-        shown = {n: values[n] if n == "df" else float(values[n]) for n in COLUMNS}
-        tests[k] = JointTest(shown, wald.caveat, values.get("adjusted_denom", np.nan))
+    simples = [None] * len(parts) if simple is None else _within(simple, directions)
+    for (own, distance, nu), design, plain in zip(parts, designs, simples, strict=True):
+        yield _test(estimates, own, distance, design, plain, nu)
+
+
+def tests_in_basis(
+    estimates: Estimates, hypotheses: list[tuple[Array, Array, float]]
+) -> list[JointTest]:
+    """Each has independent rows in the estimates' basis, their Lb − K, and the design's df."""
+    has_variance = not np.isnan(estimates.covariance.trace())
+    parts = {
+        k: (*_with_variance(estimates, *_orthonormal(rows, gaps)), nu)
+        for k, (rows, gaps, nu) in enumerate(hypotheses)
+        if len(rows) and has_variance
+    }
+    left = {k: part for k, part in parts.items() if len(part[0])}
+    found = dict(
+        zip(left, _tests_of_parts(estimates, list(left.values())) if left else (), strict=True)
+    )
+    tests = []
+    for k, (rows, _, _) in enumerate(hypotheses):
+        test, count = found.get(k, JointTest({})), len(parts[k][0] if k in parts else rows)
+        caveat = test.caveat
+        if count < len(rows):
+            caveat = _ONLY_A_PART if count else _NO_PART
+            caveat += f" It also {test.caveat}" if test.caveat else ""
+        values = {"df": count or len(rows)} | test.values
+        shown = {n: values[n] if n == "df" else float(values.get(n, np.nan)) for n in COLUMNS}
+        tests.append(JointTest(shown, caveat, test.adjusted_denom))
     return tests
+
+
+def joint_tests(estimates: Estimates, hypotheses: list[Constraints]) -> list[JointTest]:
+    if not (Ls := [each.L for each in hypotheses]):
+        return []
+    combined, whitened = in_basis(estimates, np.vstack(Ls))
+    gaps = combined - np.concatenate([each.K for each in hypotheses])
+    nus = [float(estimates.df_of(L).min(initial=np.inf)) for L in Ls]
+    return tests_in_basis(
+        estimates, list(zip(_split_like(whitened, Ls), _split_like(gaps, Ls), nus, strict=True))
+    )

@@ -23,7 +23,9 @@ from .combinations import (
     estimate_rows,
     interval_table,
     on_response_scale,
+    with_log_limits,
     with_logit_limits,
+    within_zero_and_one,
 )
 
 
@@ -52,6 +54,8 @@ class MeanRows:
     offset: float = 0.0
     cells: Array | None = None  # if only some cells have a row, their positions along each axis
     proportions: Array | None = None  # a mask of the rows whose limits are formed as logits
+    is_probability: bool = False  # on the response's scale
+    has_log_limits: bool = False
     counts: Array | None = None  # of the sample's rows behind each
 
     @property
@@ -89,6 +93,10 @@ class MeanRows:
             table = on_response_scale(table, self.link)
         if self.proportions is not None:
             table.loc[self.proportions] = with_logit_limits(table[self.proportions])
+        elif self.has_log_limits:
+            table = with_log_limits(table)
+        elif self.is_probability and (scale == "response" or self.link.is_identity):
+            table = within_zero_and_one(table)
         table.loc[~self.estimable] = np.nan
         return table.set_axis(self.index())
 

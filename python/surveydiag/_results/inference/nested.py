@@ -136,7 +136,8 @@ def _constraint_values(L: Array, labels: list[str], larger: FittedGlm, shared: A
     whitened -= whitened @ span @ span.T
     values = whitened @ factor.shifted_root @ larger.estimates.shifted[factor.kept]
     covariance = whitened @ larger.estimates.covariance @ whitened.T
-    return Estimates.of(list(map(Parameter, labels)), values, covariance, larger.df)
+    estimates = Estimates.of(list(map(Parameter, labels)), values, covariance, larger.df)
+    return estimates.tested_like(larger.estimates, whitened)
 
 
 def compare(larger: FitSet[FittedGlm], smaller: FitSet[FittedGlm]) -> WaldTest:

@@ -10,7 +10,17 @@ import pandas as pd
 
 from ..._base.errors import listing
 from ..._document import numerals as nm
-from ..._document.blocks import Block, Figure, Note, Section, estimate_columns, records, table_of
+from ..._document.blocks import (
+    Block,
+    Figure,
+    Format,
+    Note,
+    Section,
+    estimate_columns,
+    label_of,
+    records,
+    table_of,
+)
 from ..labels import DisplayLabels
 from .axes import as_list
 from .mean_rows import joined
@@ -28,10 +38,23 @@ _TESTS = {
     "p_adjusted_F": ("adj. p", nm.p_value),
 }
 _ADJUSTED = "The adjusted (Rao-Scott) F is the steadier test when degrees of freedom are few."
+_SMALL_SAMPLE_TESTS = {
+    "df": ("constraints", nm.count),
+    "F": ("F", nm.statistic),
+    "adjusted_df": ("df", nm.count),
+    "df_denom": ("denom. df", nm.count),
+    "p": ("p", nm.p_value),
+}
+_SMALL_SAMPLE = "These are small-sample F tests, each on its own effective degrees of freedom."
 
 
-def anova_section(table: pd.DataFrame, labels: DisplayLabels) -> Section:
-    blocks: list[Block] = [table_of(table, _TESTS, labels=labels), Note(_ADJUSTED)]
+def _test_blocks(table: pd.DataFrame, small_sample: bool, labels: Format = label_of) -> list[Block]:
+    columns, note = (_SMALL_SAMPLE_TESTS, _SMALL_SAMPLE) if small_sample else (_TESTS, _ADJUSTED)
+    return [table_of(table, columns, labels=labels), Note(note)]
+
+
+def anova_section(table: pd.DataFrame, labels: DisplayLabels, small_sample: bool) -> Section:
+    blocks = _test_blocks(table, small_sample, labels)
     if at_zero := table.attrs["tested_at_zero"]:
         # A centred number keeps its code, as its label would not say where its 0 is.
         places = (f"{labels(term)} at {' = '.join(names)} = 0" for term, names in at_zero.items())
@@ -44,10 +67,10 @@ def anova_section(table: pd.DataFrame, labels: DisplayLabels) -> Section:
     return Section("Type III tests", blocks, {"anova": records(table), "anova_at_zero": at_zero})
 
 
-def tests_section(tests: dict[str, WaldTest]) -> Section:
+def tests_section(tests: dict[str, WaldTest], small_sample: bool) -> Section:
     table = pd.DataFrame([dict(test) for test in tests.values()], index=list(tests))
     data = {name: dict(test) | {"rows": records(test.rows)} for name, test in tests.items()}
-    return Section("Joint tests", [table_of(table, _TESTS), Note(_ADJUSTED)], {"tests": data})
+    return Section("Joint tests", _test_blocks(table, small_sample), {"tests": data})
 
 
 def emmeans_section(results: Sequence[Means]) -> Section:

@@ -29,7 +29,8 @@ class WaldTest(Shown):
     df, chi2, p_chi2 : float
         The Wald chi-square test.
     F, df_denom, p : float
-        The Wald F test.
+        The Wald F test or, under ``small_sample``, the small-sample F. Its first degrees of freedom
+        are then ``adjusted_df``.
     adjusted_F, adjusted_chi2, adjusted_df, p_adjusted_F, p_adjusted_chi2 : float
         The Rao-Scott adjusted tests.
     table : pandas.DataFrame
@@ -58,7 +59,7 @@ class WaldTest(Shown):
         self.table = pd.DataFrame([test.values], index=["Hypothesis"])
         self.rows = rows
         self.notes = [f"The test {test.caveat}"] if test.caveat else []
-        self._adjusted_denom = test.adjusted_denom
+        self._adjusted_denom, self._is_small = test.adjusted_denom, bool(estimates.small_sample)
         for note in self.notes:
             warn(note)
 
@@ -91,6 +92,8 @@ def wald_section(test: WaldTest, title: str) -> Section:
         "Adjusted F": (test.adjusted_F, d, denominator, test.p_adjusted_F),
         "Adjusted chi-square": (test.adjusted_chi2, d, np.nan, test.p_adjusted_chi2),
     }
+    if test._is_small:  # noqa: SLF001
+        statistics = {"Small-sample F": statistics["Adjusted F"]}
     joint = {
         "statistic": ("statistic", nm.statistic),
         "df": ("df", nm.count),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._base.errors import listing, warn
+from ..._base.errors import DeletionWarning, listing, warn
 from ..._glm.solution import Solution
 from ..records import FittedGlm
 from .rows import InfluencePass, RowInfluence, RowStatistics
@@ -41,11 +41,12 @@ def _influence_pass(fitted: FittedGlm) -> InfluencePass:
         precisions = regular / np.where(regular, spectrum, 1)
         if not regular.all():
             df = fitted.variances.design_df
-            warn(
+            text = (
                 f"The covariance of the {rank} coefficients has rank {regular.sum()}, with "
                 f"{df} design degree{'s' * (df != 1)} of freedom. Cook's D uses its "
                 "pseudo-inverse, and so misses changes in the other directions."
             )
+            warn(DeletionWarning(text))
     return InfluencePass(
         solution.point,
         factor.shifted_basis @ vectors,
@@ -137,9 +138,10 @@ def measure_influence(fitted: FittedGlm, z: float) -> InfluenceMeasures:
     scale = residual_scale(rows, sums, squares, strata, layout.has_psus, rank)
     if found.leverage_one:
         alone = found.extremes.index[np.isnan(found.extremes.values["step"])]
-        warn(
+        text = (
             f"Leverage is 1 in {found.leverage_one:,} of the rows "
             f"({listing(alone.tolist(), most=5)}): each alone determines a coefficient, so its "
             "deletion diagnostics are NaN. Check its values, or merge its level with another."
         )
+        warn(DeletionWarning(text))
     return InfluenceMeasures(solution, task, found, *scale, z)

@@ -10,12 +10,13 @@ from scipy import special
 
 from ... import _core
 from ..._base.arrays import Array
-from ..._base.errors import listing, warn
+from ..._base.errors import DeletionWarning, listing, warn
 from ..._base.runtime import get_num_threads
 from ..._glm.solution import Solution
 from ..._passes.row_block import RowBlock
 from ..._passes.rowwise import row_values
 from ..._passes.sums import Pass, Point
+from ..support.rows import psu_index
 from .measures import InfluenceMeasures, residuals_by_unit
 from .scale import residual_scale
 
@@ -41,20 +42,16 @@ def delete_psus(solution: Solution, block: RowBlock) -> PsuChanges | None:
     changes = _core.delete_groups(
         block.rows(), model, factor.shifted_basis, psu_of_cell, len(first), threads
     )[units]
-    levels = {
-        name: layout.cells.labels[kind, 0].at(first[units]).tolist()
-        for name, kind in (("stratum", "strata"), ("psu", "psu"))
-        if (kind, 0) in layout.cells.labels
-    }
-    index = pd.DataFrame(levels).set_index(list(levels)).index
+    index = psu_index(layout, units)
     essential = np.isnan(changes[:, 0])
     if len(index) == 1:
         warn("All the rows used lie in one PSU, so deleting it leaves nothing to fit.")
     elif essential.any():
-        warn(
+        text = (
             f"Without PSU {listing(index[essential].tolist(), most=5)} some coefficient cannot "
             "be estimated, so its row is NaN. Merge the levels that are found only there."
         )
+        warn(DeletionWarning(text))
     dfbeta = changes @ factor.basis.T
     dfbeta[:, ~factor.kept] = np.nan
     return PsuChanges(changes, dfbeta, units, index)

@@ -16,6 +16,7 @@ from ..._passes.row_block import RowBlock
 from ..._passes.rowwise import project
 from ..._passes.sums import Point
 from ..predictions import index_of
+from ..support.rows import labels_at
 from .expected_moves import AnyResponse, BinaryResponse, MoveDistribution
 
 # This many rows are kept for each of the ranked statistics.
@@ -106,9 +107,7 @@ class InfluencePass:
         self, block: RowBlock, values: dict[str, Array], summary: dict[str, Any]
     ) -> RowStatistics:
         rows = np.array(summary["extremes"], dtype=np.intp)
-        index = index_of(block)[rows]
-        if block.origin is not None:
-            index = pd.MultiIndex.from_product([[block.origin], index], names=["source", "row"])
+        index = labels_at(block, rows)
         found = {name: column[rows] for name, column in values.items()}
         found |= {name: np.array(summary[name]) for name in ("surprise", "distance")}
         found["weight"] = np.ones(len(rows)) if block.weights is None else block.weights[rows]

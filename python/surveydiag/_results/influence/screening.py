@@ -14,6 +14,7 @@ from ..fitting import make_and_fit
 from ..records import FittedGlm
 from .measures import InfluenceMeasures, measure_influence
 from .psus import PsuChanges, chance_limits, delete_psus
+from .refitting import Deletion, largest_by_a_psu, largest_by_a_row
 from .suspect_rows import CHANCE, SuspectRow, suspect_rows, without_rows
 
 # In standard errors, the least move that makes a problem of a PSU.
@@ -37,29 +38,22 @@ class PsuMove:
 
 
 @dataclass(frozen=True)
-class Refit:
-    """What leaving out the problem rows does to the coefficient that moves most."""
-
-    coefficient: str
-    before: float
-    after: float
-    move: float  # in the refit's standard errors, which those rows cannot inflate
-
-
-@dataclass(frozen=True)
 class Screening:
     measures: InfluenceMeasures
     changes: PsuChanges | None
     rows: list[SuspectRow]
-    refit: Refit | None
+    # Without the problem rows. Its move is in its own standard errors, which they cannot inflate.
+    refit: Deletion | None
     typical_move: float  # the median of the largest move by one row, in a sound model
     move_limit: float
     psus: list[PsuMove]  # those that move a coefficient far, whether or not beyond their limits
+    by_row: Deletion | None  # the largest move by any one row
+    by_psu: Deletion | None
 
 
-def _refit(fitted: FittedGlm, rows: list[SuspectRow]) -> tuple[InfluenceMeasures, Refit] | None:
+def _refit(fitted: FittedGlm, rows: list[SuspectRow]) -> tuple[InfluenceMeasures, Deletion] | None:
     """None if the other rows cannot fit the model."""
-    others = partial(without_rows, [(row.label, row.position) for row in rows])
+    others = partial(without_rows, [row.place for row in rows])
     model = replace(fitted.model, source_for=lambda _: fitted.solution.source.map(others))
     try:
         with gather_warnings(silent=True):
@@ -73,7 +67,7 @@ def _refit(fitted: FittedGlm, rows: list[SuspectRow]) -> tuple[InfluenceMeasures
     if not sound or np.isnan(moves).all():
         return None
     k = int(np.nanargmax(moves))
-    return measures, Refit(fitted.information.names[k], before[k], after[k], moves[k])
+    return measures, Deletion(k, before[k], after[k], moves[k])
 
 
 def _far_psus(measures: InfluenceMeasures, changes: PsuChanges) -> list[PsuMove]:
@@ -92,7 +86,7 @@ def _far_psus(measures: InfluenceMeasures, changes: PsuChanges) -> list[PsuMove]
 
 
 def _crowd_one_psu(measures: InfluenceMeasures, block: RowBlock, rows: list[SuspectRow]) -> bool:
-    cells = block.cell_codes()[[row.position for row in rows]]
+    cells = block.cell_codes()[[row.place.position for row in rows]]
     return np.bincount(measures.solution.layout.psu_of_cell[cells]).max() >= _ROWS_OF_A_PSU
 
 
@@ -123,4 +117,6 @@ def screen(fitted: FittedGlm, by_psu: bool) -> Screening:
     chance = clean.found.chance
     with np.errstate(all="ignore"):
         limits = chance.move_limit(np.log(2)), chance.move_limit(CHANCE)
-    return Screening(measures, changes, left_out + suspects, refit, *limits, psus)
+    largest = None if changes is None else largest_by_a_psu(fitted, changes)
+    by_row = largest_by_a_row(fitted, measures)
+    return Screening(measures, changes, left_out + suspects, refit, *limits, psus, by_row, largest)

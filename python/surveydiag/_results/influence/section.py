@@ -11,6 +11,7 @@ import pandas as pd
 from ..._document import numerals as nm
 from ..._document.blocks import Block, Figure, Note, Section, label_of, table_of
 from ..labels import DisplayLabels
+from ..support.rows import name_of, nouns_of
 from . import plots
 from .measures import InfluenceMeasures
 from .psus import PsuChanges
@@ -25,24 +26,6 @@ _STATISTICS = {
     "dffits": ("DFFITS", nm.estimate),
     "cooks_d": ("Cook's D", nm.statistic),
 }
-
-
-def _nouns(index: pd.Index) -> list[str]:
-    """What the parts of a label are, such as 'SEQN', or 'stratum' and 'PSU'."""
-    return [{None: "row", "psu": "PSU"}.get(name, str(name)) for name in index.names]
-
-
-def name_of(label: Any, index: pd.Index) -> str:
-    """Such as 'row 7', or 'PSU 2 of stratum 14'."""
-    if list(index.names) == ["stratum", "psu"]:
-        return f"PSU {label_of(label[1])} of stratum {label_of(label[0])}"
-    if list(index.names) == ["source", "row"]:
-        return f"row {label_of(label[1])} of {label[0]}"
-    return (
-        f"{_nouns(index)[0]} {label_of(label)}"
-        if index.nlevels == 1
-        else f"row ({label_of(label)})"
-    )
 
 
 def _listed(frame: pd.DataFrame, key: str) -> list[dict[str, Any]]:
@@ -85,7 +68,7 @@ def rows_section(measures: InfluenceMeasures) -> Section:
             "The published cut-offs. With unequal weights or clustering, many rows of a sound "
             "model exceed them."
         ),
-        table_of(rows, columns, ", ".join(_nouns(rows.index))),
+        table_of(rows, columns, ", ".join(nouns_of(rows.index))),
         Note(note),
     ]
     data = {
@@ -131,7 +114,7 @@ def _psu_blocks(psus: pd.DataFrame, suspects: list[Any], labels: DisplayLabels) 
 def influence_section(found: Screening, labels: DisplayLabels) -> Section:
     measures = found.measures
     section, extremes = rows_section(measures), measures.found.extremes
-    suspects = {(row.label, row.position) for row in found.rows}
+    suspects = {row.place for row in found.rows}
     places = zip(extremes.index, extremes.values["position"], strict=True)
     named = np.flatnonzero([place in suspects for place in places])
     named = named[np.argsort(-extremes.values["largest_dfbetas"][named], kind="stable")]

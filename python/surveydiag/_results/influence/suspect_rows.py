@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,7 +10,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._passes.row_block import RowBlock
 from ..._passes.sums import take_pilot
-from ..predictions import index_of
+from ..support.rows import Place
 from .measures import InfluenceMeasures
 from .rows import RowStatistics
 
@@ -25,14 +24,10 @@ _LEAST_GAP, _WEIGHT_GAP = 3, 8
 # A row with this move or this residual is at odds with the others.
 _ODD_MOVE, _ODD_RESIDUAL = 0.4, 3
 
-# A row's label, and its position in its block. Neither alone tells it from all others.
-Place = tuple[Hashable, int]
-
 
 @dataclass(frozen=True)
 class SuspectRow:
-    label: Hashable
-    position: int
+    place: Place
     weight: float
     cause: str  # "weight", "column", "predictors", "response", "small", or else "move"
     column: str | None
@@ -41,13 +36,13 @@ class SuspectRow:
     is_problem: bool
 
 
+def place_of(rows: RowStatistics, row: int) -> Place:
+    return Place(rows.index[row], int(rows.values["position"][row]))
+
+
 def without_rows(places: list[Place], block: RowBlock) -> RowBlock:
     keep = np.ones(block.count, dtype=bool) if block.keep is None else block.keep.copy()
-    index = index_of(block)
-    for label, position in places:
-        in_batch = position < block.count and (block.origin, index[position])
-        if block.origin is None or in_batch == label:
-            keep[position] = False
+    keep[[place.position for place in places if place.is_in(block)]] = False
     return replace(block, keep=keep)
 
 
@@ -74,7 +69,7 @@ def _far_columns(measures: InfluenceMeasures, at_odds: Array) -> dict[int, str]:
     sizes, found = np.abs(columns - centres), {}
     apart = _stands_apart(sizes) | (_stands_apart(sizes, _LEAST_GAP) & at_odds[:, None])
     for row in np.flatnonzero(apart.any(axis=1)):  # the extreme rows may miss its nearest
-        place = extremes.index[row], extremes.values["position"][row]
+        place = place_of(extremes, int(row))
         others = solution.source.map(partial(without_rows, [place]))
         rest = others.reduce(partial(take_pilot, enough=None))
         middle = centres + solution.point.shift
@@ -135,8 +130,7 @@ def suspect_rows(measures: InfluenceMeasures) -> list[SuspectRow]:
         found = found[_not_explained_by_another(measures, extremes.take(found))]
     return [
         SuspectRow(
-            extremes.index[row],
-            int(values["position"][row]),
+            place_of(extremes, row),
             float(values["weight"][row]),
             next(cause for cause, marks in causes.items() if marks[row]),
             columns.get(int(row)),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..._base.arrays import Array
 from ..._base.errors import SurveyError, listing
 from ..._glm.averages import RowAverages, take_averages
 from ..._solver.parameters import Parameter
-from ..estimates import Estimates
+from ..estimates import Estimates, share_along
 from ..inference.axes import Axis, Predictors, as_list, check_once
 from ..inference.mean_rows import MeanRows, cell_labels, joined
 from ..inference.means import Margins
@@ -23,13 +24,14 @@ from .request import MarginRequest, formula_of, read_request
 from .scenarios import ScenarioMaker
 
 _OVER_ROWS = "averaged over the population, whose rows keep their other values"
+_MUCH = 0.1  # of an average's standard error, which is a hundredth of its variance
 
 
 def _average(fitted: FittedGlm, request: MarginRequest, slopes_of: list[Hashable]) -> RowAverages:
     model = fitted.model
     assert model.prepared is not None
     maker = ScenarioMaker(formula_of(fitted), model.spec, request, slopes_of)
-    return take_averages(fitted.variances, model.prepared.map(maker))
+    return take_averages(fitted.variances, model.prepared.map(maker), model.small_sample)
 
 
 def _determined(fitted: FittedGlm, gradients: Array) -> Array:
@@ -44,6 +46,19 @@ def _determined(fitted: FittedGlm, gradients: Array) -> Array:
     largest = np.max(np.abs(gradients) / np.where(sizes > 0, sizes, np.inf), axis=1, keepdims=True)
     slack = (1e-7 * np.abs(gradients) + 1e-10 * largest * sizes) @ np.abs(vectors)
     return np.all(np.abs(gradients @ vectors) <= slack, axis=1)
+
+
+def _lacks_variance(fitted: FittedGlm, whitened: Array) -> Array:
+    """Every average takes in a sparse level's own rows, and their sampling is counted.
+
+    So it counts only what an average has beyond the sample's own mean, and only if that is much.
+    """
+    if (directions := fitted.estimates.no_variance) is None:
+        return np.zeros(len(whitened), dtype=bool)
+    if fitted.information.constant is not None:
+        ones = fitted.information.ones / np.linalg.norm(fitted.information.ones)
+        directions = directions - np.outer(ones, ones @ directions)
+    return share_along(whitened, directions) > _MUCH
 
 
 def _result(
@@ -70,7 +85,16 @@ def _result(
             "cells that are empty, or break an exact dependency. Merge levels, or drop a term."
         )
     parameters, values = list(map(Parameter, names.tolist())), np.where(in_range, found.values, 0)
-    estimates = Estimates.of(parameters, values, found.covariance, fitted.df)
+    whitened = np.nan_to_num(found.gradients) @ fitted.estimates.basis
+    if (lacking := _lacks_variance(fitted, whitened) & in_range & determined).any():
+        notes.append(
+            f"The {kind}s at {listing(names[lacking])} have no standard errors (NaN): they rest "
+            "on coefficients that have none. Merge the sparse levels."
+        )
+    estimates = Estimates.of(
+        parameters, values, found.covariance, np.where(lacking, np.nan, fitted.df)
+    )
+    estimates = estimates.tested_like(fitted.estimates, whitened)
     estimable, L = in_range & determined, np.eye(len(names))
     return MeanRows(kind, estimates, axes, L, estimable, fitted.labels, method, notes, at)
 
@@ -80,7 +104,10 @@ def _margins_in(fitted: FittedGlm, variables: Any, at: Any) -> MeanRows:
     request = read_request(fitted, variables, at)
     method = f"Each is the model's mean, {_OVER_ROWS}."
     found = _average(fitted, request, [])
-    return _result(fitted, "predictive margin", request.axes, request.at, found, method)
+    rows = _result(fitted, "predictive margin", request.axes, request.at, found, method)
+    if fitted.model.row_model.models_an_event:
+        return replace(rows, proportions=np.ones(len(rows.L), dtype=bool))
+    return replace(rows, has_log_limits=fitted.model.row_model.is_multiplicative)
 
 
 def margins(fits: FitSet[FittedGlm], variables: Any, at: Any = None) -> Margins:

@@ -81,7 +81,13 @@ def warn_of_unequal_rows(counts: Sequence[int], noun: str) -> None:
 def _design_facts(fitted: FittedGlm) -> DesignFacts:
     model = fitted.model
     given = {name: getattr(model.options, name) is not None for name in ("offset", "error_var")}
-    return DesignFacts.of(model.survey, model.layout, **given, information=model.information)
+    return DesignFacts.of(
+        model.survey,
+        model.layout,
+        **given,
+        information=model.information,
+        small_sample=model.small_sample,
+    )
 
 
 def check_alike(fits: Mapping[str, FittedGlm]) -> None:

@@ -55,6 +55,8 @@ def in_each(items: Mapping[str, Item], compute: Callable[[Item], Result]) -> dic
 
 def tested_estimates(fitted: Fitted) -> Estimates:
     """With what the adjusted tests need too, which takes another pass over the rows."""
+    if fitted.estimates.small_sample:
+        return fitted.estimates
     return replace(fitted.estimates, simple_random=fitted.variances.simple_random)
 
 

@@ -10,7 +10,7 @@ from scipy import linalg
 
 from ..._base.arrays import Array
 from ..._passes.factor import Origin
-from ..estimates import Estimates
+from ..estimates import Estimates, span_of
 from .degrees_of_freedom import barnard_rubin
 
 
@@ -21,7 +21,7 @@ def moved(coefficients: Array, old: Origin | None, new: Origin | None) -> Array:
     return replace(old, shift=old.shift - new.shift).coefficients(coefficients)
 
 
-def pool_values(values: Array, variances: Array, df: float) -> tuple[Array, Array, Array]:
+def pool_values(values: Array, variances: Array, df: float | Array) -> tuple[Array, Array, Array]:
     """Estimates, errors and df, each pooled by itself. The arguments have a row per imputation."""
     between = (1 + 1 / len(values)) * values.var(axis=0, ddof=1)
     total = variances.mean(axis=0) + between
@@ -47,9 +47,14 @@ def pool_estimates(every: Sequence[Estimates]) -> Estimates:
     deviations = whitened((values - values.mean(axis=0)).T)
     between = (1 + 1 / count) * deviations @ deviations.T / (count - 1)
     within, simple = np.zeros((2, *between.shape))
+    small, unknown = [], []
     for each in every:
         change = whitened(moved(each.basis, each.origin, first.origin))
         within += change @ each.covariance @ change.T / count
+        small += [own._replace(to_model=change @ own.to_model) for own in each.small_sample]
+        if each.no_variance is not None:
+            vectors = change @ each.no_variance
+            unknown.append(vectors / np.linalg.norm(vectors, axis=0))
         if each.simple_random is not None:
             simple += change @ each.simple_random @ change.T / count
     return replace(
@@ -60,4 +65,6 @@ def pool_estimates(every: Sequence[Estimates]) -> Estimates:
         df=np.min([each.df for each in every], axis=0),
         between=between,
         imputations=count,
+        no_variance=span_of(np.hstack(unknown)) if unknown else None,
+        small_sample=tuple(small),
     )

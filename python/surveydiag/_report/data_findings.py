@@ -1,0 +1,254 @@
+"""Faults of the data behind a fit: lost rows, codes for no answer, heavy weights, sparse cells."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.errors import listing
+from .._document import numerals as nm
+from .._document.blocks import Section, label_of
+from .._formula.value_labels import bare_label, is_non_answer, missing_option
+from .._results.labels import DisplayLabels
+from .._results.records import FittedGlm
+from .._results.support.cells import CellCounts
+from .._results.support.profile import Profile, Weights, profile_sample, variables_section
+from .._results.support.rows import row_values_in_words
+from .._results.thresholds import HANDFUL
+from .findings import Checked, Finding, Result, problem
+
+_MOST_NAMED = 3
+# k rows hold much of the weight from this share times √k, if each is this many times the others.
+_HEAVY_SHARE, _HEAVY_RATIO = 0.1, 5
+# A whole model needs this many cases, and this many for each predictor's coefficient.
+_LEAST_CASES, _CASES_PER_COEFFICIENT = 10, 3
+_MERGE = "Merge sparse levels, drop the term, or widen the sample."
+
+
+def _rows_lost(fitted: FittedGlm, profile: Profile) -> Checked:
+    lost = fitted.left_out["missing"]
+    every = lost + fitted.nobs
+    others = f"{lost:,} more ({lost / every:.1%}) miss a value" if lost else "none misses a value"
+    result = [Result("rows", f"{fitted.nobs:,}; {others}")]
+    if lost <= fitted.nobs:
+        return Checked(result)
+    costly = [(name, count) for name, count in profile.gaps.most_common() if 10 * count >= lost]
+    named = listing(
+        (f"{name} ({count:,})" for name, count in costly or profile.gaps.most_common()), _MOST_NAMED
+    )
+    fact = (
+        f"Missing values cost {lost:,} of the {every:,} rows ({lost / every:.0%}), so the "
+        f"estimates describe only those who gave every answer. Most are missing in {named}."
+    )
+    remedy = (
+        "Drop the variable, or impute it. If it was asked only of some, name them with subpop, and "
+        "use their own weights if the survey has any."
+    )
+    return Checked(result, [problem("rows_lost", fact, remedy)])
+
+
+def _columns_of(fitted: FittedGlm, variable: Hashable) -> list[str]:
+    spec = fitted.spec
+    terms = [t for t in spec.terms if any(variable in spec.factors[f].variables for f in t.factors)]
+    return [spec.names[k] for term in terms for k in term.columns]
+
+
+def _codes(fitted: FittedGlm, profile: Profile) -> Iterator[Finding]:
+    for name, counts in profile.codes.items():
+        codes = [int(code) if code.is_integer() else code for code in counts]
+        found = listing(f"{code} in {nm.counted(counts[code], 'row')}" for code in codes)
+        fact = (
+            f"{name} is {found}, far from all its other values. That looks like a code for no "
+            "answer, but it is fitted as a number."
+        )
+        remedy = (
+            f"If the codebook agrees, make it missing, as {missing_option(name, codes)} does on "
+            "reading."
+        )
+        # A code in the response pulls every coefficient.
+        columns = _columns_of(fitted, name) or fitted.estimates.names
+        yield problem("suspect_code", fact, remedy, columns)
+
+
+def _non_answers(fitted: FittedGlm, cells: list[CellCounts]) -> Iterator[Finding]:
+    """Without value labels, DK may be Denmark and NA North America."""
+    for table in (table for table in cells if len(table.names) == 1):
+        factor = fitted.spec.factors[table.names[0]]
+        names = [factor.value_labels.get(level, level) for level in factor.levels or ()]
+        absent = [
+            k
+            for k, name in enumerate(names)
+            if is_non_answer(name)
+            and (factor.value_labels or len(bare_label(name)) > 3 or "/" in name)
+        ]
+        if absent:
+            found = listing(f"{names[k]!r} ({nm.counted(table.rows[k], 'row')})" for k in absent)
+            fact = (
+                f"{fitted.labels(factor.name)} counts {found} as "
+                f"{'levels' if absent[1:] else 'a level'}, though that is no answer."
+            )
+            if factor.levels and not factor.code(reduced=True)[1][absent].any(axis=1).all():
+                fact += " It is even the reference, with which the others are compared."
+            remedy = (
+                "Make it missing when the file is read (missing=, --missing), or rename it if it "
+                "is meant."
+            )
+            columns = [name for k in absent for name in table.counter.columns_in(table.names, (k,))]
+            yield problem("non_answer_level", fact, remedy, columns)
+
+
+def _values(fitted: FittedGlm, profile: Profile) -> Checked:
+    findings = [*_codes(fitted, profile), *_non_answers(fitted, profile.cells)]
+    text = "no code such as -9 or 999, and no level such as Refused"
+    result = Result("values", text, if_marked="codes for no answer are in the model")
+    return Checked([result], findings, [("values", variables_section(fitted, profile))])
+
+
+def _dominant(weights: Weights, rows: int) -> int:
+    """How many of the heaviest rows hold much of the weight; none in a sound sample."""
+    sizes = np.array([row.size for row in weights.heaviest[: rows // 4]])
+    counts, held = np.arange(1, len(sizes) + 1), sizes.cumsum()
+    others = (weights.total - held) / (rows - counts)
+    is_much = (held >= _HEAVY_SHARE * counts**0.5 * weights.total) & (
+        sizes >= _HEAVY_RATIO * others
+    )
+    return int(counts[np.argmax(np.where(is_much, held**2 / counts, 0))]) if is_much.any() else 0
+
+
+def _no_design(fitted: FittedGlm) -> Checked:
+    """A forgotten design gives a report that looks as sound as any other."""
+    design = fitted.variances.design
+    if design.layout.has_psus or design.replication or fitted.sample["strata"] > 1:
+        return Checked([Result("weights", "none were given")])
+    text = (
+        "No weights, strata or PSUs were given, so the rows are taken for a simple random "
+        "sample. If they come from a complex survey, name its design."
+    )
+    return Checked(
+        [Result("weights", "none, nor strata or PSUs: is the design forgotten?")],
+        [Finding("no_design", "note", text)],
+    )
+
+
+def _weights(fitted: FittedGlm, weights: Weights) -> Checked:
+    if not fitted.has_weights:
+        return _no_design(fitted)
+    kish = weights.effective_size
+    size = f"{kish:,.{int(kish < 10)}f} of {fitted.nobs:,} rows"
+    result = [Result("weights", f"Kish's effective size is {size}")]
+    if not (heavy := weights.heaviest[: _dominant(weights, fitted.nobs)]):
+        return Checked(result)
+    shown = heavy[:_MOST_NAMED]
+    values = row_values_in_words(fitted, [row.place for row in shown])
+    named = [
+        f"{row.name} (weight {nm.estimate(row.size)}; {own})"
+        for row, own in zip(shown, values, strict=True)
+    ]
+    named += ["and more"] * (len(heavy) > len(shown))
+    share = sum(row.size for row in heavy) / weights.total
+    fact = (
+        f"{nm.counted(len(heavy), 'row holds', 'rows hold')} {share:.0%} of the weight: "
+        f"{'; '.join(named)}."
+    )
+    remedy = (
+        "Check the weights. If they are right, trim them, or use small_sample=True "
+        "(--small-sample)."
+    )
+    rows = [label_of(row.place.label) for row in heavy]
+    return Checked(result, [problem("dominant_weights", fact, remedy, rows=rows)])
+
+
+class _Cell(NamedTuple):
+    least: float  # of its rows, cases and non-cases
+    table: CellCounts
+    at: tuple[int, ...]
+
+    @property
+    def levels(self) -> set[tuple[str, int]]:
+        return set(zip(self.table.names, self.at, strict=True))
+
+    def name(self, labels: DisplayLabels) -> str:
+        pairs = zip(self.table.names, self.table.level_names(self.at), strict=True)
+        return (
+            " with ".join(f"{labels(name)} = {level}" for name, level in pairs)
+            or "the whole sample"
+        )
+
+    @property
+    def count(self) -> str:
+        rows = nm.counted(int(self.table.rows[self.at]), "row")
+        if self.least == self.table.rows[self.at]:
+            return rows
+        noun = "case" if self.least == self.table.cases[self.at] else "non-case"
+        return f"{nm.counted(int(self.least), noun)} in {rows}"
+
+
+def _thinnest_cells(profile: Profile) -> list[_Cell]:
+    """The whole sample, then by rising count each table's thinnest cell and any with a handful."""
+    cells = []
+    for table in profile.cells:
+        counts = [
+            table.rows,
+            *[table.cases] * profile.counts_cases,
+            *[table.non_cases] * profile.counts_non_cases,
+        ]
+        least = np.where(table.rows > 0, np.min(counts, axis=0), np.inf)  # an empty cell is aliased
+        chosen = np.argwhere(least <= max(HANDFUL, least.min()))
+        cells += [_Cell(least[at], table, at) for at in map(tuple, chosen.tolist())]
+    return [cells[0], *sorted(cells[1:], key=lambda cell: cell.least)]
+
+
+def _cells(fitted: FittedGlm, profile: Profile) -> Checked:
+    (whole, *cells), labels, rank = (
+        _thinnest_cells(profile),
+        fitted.labels,
+        fitted.information.factor.rank,
+    )
+    thinnest = (cells or [whole])[0]
+    text = f"the fewest is {thinnest.count} ({thinnest.name(labels)})"
+    result = [
+        Result(
+            "cells",
+            text if cells or profile.counts_cases else "the model has no factor or 0/1 variable",
+        )
+    ]
+    sparse = [cell for cell in cells if cell.least <= HANDFUL]
+    alone = [cell for cell in sparse if len(cell.at) == 1]
+    # A cell adds nothing to a level that it lies in, unless it is thinner.
+    sparse = [
+        c for c in sparse if not any(m.levels < c.levels and m.least <= c.least for m in alone)
+    ]
+    texts = [f"{cell.name(labels)} has {cell.count}" for cell in sparse]
+    columns = [
+        name for cell in sparse for name in cell.table.counter.columns_in(cell.table.names, cell.at)
+    ]
+    needed, remedy = max(_LEAST_CASES, _CASES_PER_COEFFICIENT * (rank - 1)), _MERGE
+    if whole.least < (needed if profile.counts_cases else HANDFUL + 1):
+        texts.insert(
+            0, f"the whole sample has {whole.count}, for {nm.counted(rank, 'coefficient')}"
+        )
+        columns, remedy = fitted.estimates.names, "Fit fewer terms, or widen the sample."
+    if not texts:
+        return Checked(result)
+    more = f"; and {len(texts) - _MOST_NAMED:,} more" * (len(texts) > _MOST_NAMED)
+    fact = (
+        "Some estimates rest on too little to trust their intervals and p-values: "
+        f"{'; '.join(texts[:_MOST_NAMED])}{more}."
+    )
+    return Checked(result, [problem("sparse_cells", fact, remedy, columns)])
+
+
+def check_data(fitted: FittedGlm) -> Checked:
+    profile = profile_sample(fitted)
+    checked = _rows_lost(fitted, profile) + _values(fitted, profile)
+    checked += _weights(fitted, profile.weights) + _cells(fitted, profile)
+    weights = profile.weights
+    data = {
+        "weights": {
+            "effective_size": weights.effective_size,
+            "largest_share": weights.largest / weights.total,
+        }
+    }
+    return checked + Checked(sections=[(None, Section("", [], data))])

@@ -1,0 +1,90 @@
+"""The coefficients whose variances rest on a few PSUs or rows, and which those are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from ..._base.arrays import Array
+from ..._base.errors import gather_warnings
+from ..._glm.leverage import information_weights, with_squared_weights
+from ..._passes.row_block import RowBlock
+from ..._passes.rowwise import project
+from ..._passes.sums import Point
+from ..inference.combinations import interval_table
+from ..records import FittedGlm
+from ..thresholds import ALPHA
+from .rows import PickedRow, Place, largest_of, name_of, pick_largest, psu_index
+
+_MOST_UNITS = 3
+# A variance is too small to trust if chance would seldom give it, and it is this share or less.
+_CHANCE, _LEAST_EFFECT = 0.005, 0.2
+
+
+@dataclass(frozen=True)
+class ThinEstimate:
+    column: int
+    df: float
+    units: list[str]  # the fewest PSUs or rows that hold half its variance, or else the first few
+    places: list[Place]  # theirs, if they are rows
+    share: float  # that they hold, if the rows were independent and alike
+    limits: tuple[float, float]  # of its small-sample interval
+
+
+def screened_df(fitted: FittedGlm) -> Array:
+    """Each coefficient's effective df. In a large sample, those that are ample are approximate."""
+    estimates = fitted.estimates
+    df, known = np.full(len(estimates.names), np.nan), estimates.errors > 0
+    if known.any():
+        df[known] = fitted.variances.effective_df.screened(
+            estimates.unshifted(estimates.basis)[known]
+        )
+    return df
+
+
+def _heaviest_rows(point: Point, direction: Array, block: RowBlock) -> list[PickedRow]:
+    along = project(block, point.shift, direction[:, None])[:, 0]
+    parts = np.nan_to_num(information_weights(point, with_squared_weights(block)) * along**2)
+    return pick_largest(block, parts, np.flatnonzero(parts), _MOST_UNITS)
+
+
+def thin_estimate(fitted: FittedGlm, column: int, df: float) -> ThinEstimate:
+    solution, estimates, variances = fitted.solution, fitted.estimates, fitted.variances
+    vector, places = estimates.unshifted(estimates.basis)[column], []
+    parts = variances.effective_df.variance_parts(vector[None])[:, 0]
+    if solution.layout.rows_are_psus:
+        task = partial(_heaviest_rows, solution.point, estimates.basis @ vector)
+        rows = largest_of(solution.source.reduce(task), _MOST_UNITS)
+        sizes, names = [row.size for row in rows], [row.name for row in rows]
+        places = [row.place for row in rows]
+    else:
+        psus = np.argsort(-parts, kind="stable")[:_MOST_UNITS]
+        index = psu_index(solution.layout, psus)
+        sizes, names = list(parts[psus]), [name_of(label, index) for label in index]
+    shares = np.cumsum(sizes) / parts.sum()
+    count = min(int(np.searchsorted(shares, 0.5)) + 1, len(shares))
+    with gather_warnings(silent=True):  # they are the fit's own
+        error = np.sqrt(np.maximum(vector @ variances.small_sample_covariance @ vector, 0))
+    table = interval_table(estimates.values[[column]], error, df, ALPHA)
+    limits = table["lower"].item(), table["upper"].item()
+    return ThinEstimate(column, df, names[:count], places[:count], shares[count - 1], limits)
+
+
+def too_precise(fitted: FittedGlm) -> dict[int, float]:
+    """Under replicates: by column, the variances that are far below those of independent rows.
+
+    Replicates name no PSUs, and this is the trace that a level in one or two of them leaves.
+    Strata and calibration do lower the intercept's variance, so it is passed over.
+    """
+    estimates, variances = fitted.estimates, fitted.variances
+    if not variances.refits or fitted.variances.design_df < 1:
+        return {}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        effects = estimates.errors**2 / estimates.sandwich(variances.independent_rows).diagonal()
+    effects[fitted.information.intercepts] = np.nan
+    df = variances.design_df
+    limit = min(_LEAST_EFFECT, 2 * special.gammaincinv(df / 2, _CHANCE / len(effects)) / df)
+    return {int(k): float(effects[k]) for k in np.flatnonzero((effects > 0) & (effects < limit))}
