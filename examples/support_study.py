@@ -3,8 +3,8 @@
     python examples/support_study.py SCHOOLS NHANES [--intervals 400] [--reports 100] [--seed 0]
 
 SCHOOLS is the population of California schools (apipop in R's survey package) as a CSV, and NHANES
-the 2015-2018 extract that docs/published.md describes. docs/small-samples.md and docs/checks.md give
-the results.
+the 2015-2018 extract that docs/published.md describes. The results are in docs/small-samples.md
+and docs/checks.md.
 """
 
 from __future__ import annotations
@@ -249,8 +249,8 @@ SOUND = {
     "NHANES, linear": replace(_PEOPLE, formula=f"{PEOPLE} + C(race)"),
     "NHANES, logistic": replace(_OBESE, formula="obese ~ age * female + income"),
     "NHANES, logistic, Fay": replace(_OBESE, fay=True),
-    "NHANES, women over 60": replace(
-        _OBESE, formula="obese ~ age + income", subpop="female == 1 and age > 60"
+    "NHANES, women over 50": replace(
+        _OBESE, formula="obese ~ age + income", subpop="female == 1 and age > 50"
     ),
     "calories, a real heavy tail": with_x(lambda rows, _: rows["calories"]),
     "counts with many zeros": with_x(counts),

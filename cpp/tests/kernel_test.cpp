@@ -153,6 +153,12 @@ void test_deletion(const Problem& problem, const Matrix& basis) {
   for (Index groups : {cells, Index{3}, Index{1}}) {
     const Codes group = Codes::NullaryExpr(cells, [&](Index cell) { return int(cell % groups); });
     const Matrix falls = delete_groups(problem.rows, problem.model, basis, group, groups, runtime);
+    const Index rank = basis.cols();
+    const Matrix parts =
+        information_by_group(problem.rows, problem.model, basis, group, groups, runtime);
+    expect_close(parts.colwise().sum().reshaped(rank, rank),
+                 basis.transpose() * problem.gram(problem.information_weights()) * basis,
+                 "the groups' information");
     if (groups == 1) return expect(falls.hasNaN(), "deleting every row");
     const std::int32_t first = group[problem.cells[0]];
     const Vector inside = Vector::NullaryExpr(
@@ -174,6 +180,8 @@ void test_squares(Problem& problem, const Matrix& whitener) {
   }
   expect_close(squares_by_cell(rows, problem.model, basis, true, runtime).sums,
                problem.by_cell(scores.asDiagonal() * squares), "squared scores");
+  expect_close(fourth_powers_by_cell(rows, problem.model, basis, runtime).sums,
+               problem.by_cell((information.asDiagonal() * squares).cwiseAbs2()), "fourth powers");
 
   const Matrix weights = problem.uniform(n, 3);
   Rows replicates;

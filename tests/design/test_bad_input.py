@@ -154,7 +154,10 @@ def test_negative_replicate_weights_count_as_they_are(frame):
 
 
 def test_a_replicate_that_loses_a_level_is_reported(frame):
-    with pytest.warns(sd.SurveyWarning, match=r"1 of 32 replicates .*\(rep5\).*I\(unit == 5\)"):
+    with (
+        pytest.warns(sd.SurveyWarning, match="No variance can be estimated"),
+        pytest.warns(sd.SurveyWarning, match=r"1 of 32 replicates .*\(rep5\).*I\(unit == 5\)"),
+    ):
         fit = sd.glm("y ~ a + I(unit == 5)", jackknife(frame))
     assert fit.failed_replicates == ["rep5"]
 

@@ -131,7 +131,7 @@ def test_a_labelled_response_is_warned_of_too(path):
         ("y ~ age.where(age < 900)", None),
         ("y ~ age.replace([998, 999], 50)", None),
         ("y ~ age + I(age in [998, 999])", None),
-        ("y ~ C(odd) + I(q == 1)", None),
+        ("y ~ C(odd) + I(q == 1)", "odd < 9"),
         ("y ~ I(odd)", None),
     ],
 )

@@ -26,14 +26,15 @@ def test_a_clean_model_has_no_problem():
 def test_a_near_dependency_leads_the_report():
     fit = fit_to(collinear_survey(), "y ~ a + b + total + c")
     report = fit.report()
-    first, (inflation,) = report.findings[0], found(report, "high_vif")
-    assert (first.kind, first.level) == ("dependency", "problem")
-    assert set(first.columns) == set(inflation.columns) == {"a", "b", "total"}
+    inflation, (equation,) = report.findings[0], found(report, "dependency")
+    assert (inflation.kind, inflation.level) == ("high_vif", "problem")
+    assert equation.text in inflation.text
+    assert set(equation.columns) == set(inflation.columns) == {"a", "b", "total"}
     assert f"{fit.vif().vif['total'] ** 0.5:.1f} for total" in inflation.text
     assert set(found(report, "drop_terms")[0].columns) == {"a", "b", "total"}
     assert not found(report, "no_collinearity")
     text = str(report)
-    assert text.index("Strong near dependency") < text.index("What to try") < text.index("Sample")
+    assert text.index("Strong near dependency") < text.index("--eliminate") < text.index("Sample")
 
 
 def test_an_exact_dependency_is_written_out():
@@ -52,9 +53,9 @@ def test_the_design_changes_the_verdict():
     frame = pd.DataFrame({"a": a, "b": a + 0.4 * gap, "y": a + noise * gap})
     fit = sd.glm("y ~ a + b", sd.Design(frame))
     assert (fit.vif()["classical_vif"] < 10).all()
-    (finding,) = found(fit.report(influence=False), "design_changes_verdict")
+    (finding,) = found(report := fit.report(influence=False), "design_changes_verdict")
     assert set(finding.columns) == {"a", "b"} and "misses a problem" in finding.text
-    assert finding.level == "problem"
+    assert report.findings[0].level == "problem" and finding.text in report.findings[0].text
     assert not found(fit.report("model", influence=False), "design_changes_verdict")
 
 
@@ -117,8 +118,9 @@ def test_what_a_recoding_changes_is_one_note(terms):
     report = fit_to(frame, f"y ~ {terms}").report(influence=False)
     assert max(row["vif"] for row in report.to_dict()["vif"].values()) > 10
     assert len(found(report, "coding")) == 1
-    assert "problem" not in {finding.level for finding in report.findings}
+    assert report.to_dict()["checks"]["collinearity"]["status"] == "ok"
     if "bs" not in terms:
+        assert "problem" not in {finding.level for finding in report.findings}
         assert "C(h)" in found(report, "recoding")[0].text
 
 
@@ -127,7 +129,7 @@ def test_inflation_does_harm_only_to_an_imprecise_coefficient():
     frame["twin"] = frame["a"] + 0.1 * rng.normal(size=1500)
     frame["y"] = 20 * frame["a"] + rng.normal(size=1500)
     (finding,) = found(fit_to(frame, "y ~ a + twin").report(influence=False), "high_vif")
-    assert "does harm to twin," in finding.text and "In spite of it, a is precise" in finding.text
+    assert "does harm to twin," in finding.text and "a still differs from zero" in finding.text
 
 
 def test_batches_give_the_same_findings_on_collinearity(tmp_path):

@@ -54,6 +54,6 @@ def test_severity_has_a_word_and_a_routine_join_is_a_note(tmp_path, recwarn):
     joined = sd.read([tmp_path / "people.csv", tmp_path / "weights.csv"], on="id")
     report = fit_to(joined, "y ~ a + twice").report()
     for text in (words(report), words(Page(report.to_html()).text)):
-        assert "Note: Given the weight 0" in text and "Warning: Exact dependency" in text
-        assert "Problem: " in text
+        assert text.index("Problem: ") < text.index("Exact dependency") < text.index("Sample")
+        assert text.index("Sample") < text.index("Given the weight 0") and "Warning" not in text
     assert any("weight 0" in text for text in report.warnings)

@@ -48,6 +48,8 @@ CALLS = {
     "orthogonalise": (BASIS, ONES),
     "project": (ROWS, MODEL, BASIS, 1),
     "spread_of_totals": (TOTALS, codes(CELLS), np.ones(1), np.ones((1, P)), BASIS, 1),
+    "fourth_powers_by_cell": (ROWS, MODEL, BASIS, 1),
+    "information_by_group": (ROWS, MODEL, BASIS, codes(CELLS), 1, 1),
     "squares_by_cell": (ROWS, MODEL, BASIS, False, 1),
     "squares_by_replicate": (ROWS, MODEL, BASIS, ROWS, 1),
     "sum_by_group": (TOTALS, codes(CELLS), 1),
@@ -59,6 +61,8 @@ FREE = {
     "influence": {(5, 1)},
     "project": {(2, 1)},
     "spread_of_totals": {(4, 1)},
+    "fourth_powers_by_cell": {(2, 1)},
+    "information_by_group": {(2, 1)},
     "squares_by_cell": {(2, 1)},
     "squares_by_replicate": {(2, 1)},
     "sum_by_group": {(0, 1)},
@@ -92,7 +96,16 @@ def test_the_model_must_fit_the_rows(name):
 
 @pytest.mark.parametrize("code", [-1, CELLS])
 @pytest.mark.parametrize(
-    "name", ["accumulate", "delete_groups", "influence", "jackknife_rows", "squares_by_cell"]
+    "name",
+    [
+        "accumulate",
+        "delete_groups",
+        "influence",
+        "jackknife_rows",
+        "squares_by_cell",
+        "fourth_powers_by_cell",
+        "information_by_group",
+    ],
 )
 def test_cell_codes_are_checked(name, code):
     with pytest.raises(ValueError, match="cell code"):

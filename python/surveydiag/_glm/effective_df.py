@@ -198,7 +198,7 @@ class EffectiveDf:
                 yield _of_psus(solution, psus, working, some)
 
     def _compute(self, vectors: Array) -> Array:
-        solution, df = self.solution, np.full(len(vectors), self.most)
+        solution, df = self.solution, np.full(len(vectors), self.most, float)
         if solution.source.in_memory:
             solution.check_rows()
         wanted = np.ones(len(df), dtype=bool)

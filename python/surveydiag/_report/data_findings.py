@@ -20,8 +20,9 @@ from .._results.thresholds import HANDFUL
 from .findings import Checked, Finding, Result, problem
 
 _MOST_NAMED = 3
-# k rows hold much of the weight from this share times √k, if each is this many times the others.
-_HEAVY_SHARE, _HEAVY_RATIO = 0.1, 5
+# The heaviest rows hold much of the weight from the first share, and the second more for each
+# further row, if each is this many times the others' mean.
+_HEAVY_SHARE, _SHARE_PER_ROW, _HEAVY_RATIO = 0.1, 0.04, 5
 # A whole model needs this many cases, and this many for each predictor's coefficient.
 _LEAST_CASES, _CASES_PER_COEFFICIENT = 10, 3
 _MERGE = "Merge sparse levels, drop the term, or widen the sample."
@@ -111,7 +112,7 @@ def _dominant(weights: Weights, rows: int) -> int:
     sizes = np.array([row.size for row in weights.heaviest[: rows // 4]])
     counts, held = np.arange(1, len(sizes) + 1), sizes.cumsum()
     others = (weights.total - held) / (rows - counts)
-    is_much = (held >= _HEAVY_SHARE * counts**0.5 * weights.total) & (
+    is_much = (held >= (_HEAVY_SHARE + _SHARE_PER_ROW * (counts - 1)) * weights.total) & (
         sizes >= _HEAVY_RATIO * others
     )
     return int(counts[np.argmax(np.where(is_much, held**2 / counts, 0))]) if is_much.any() else 0
@@ -177,7 +178,7 @@ class _Cell(NamedTuple):
         )
 
     @property
-    def count(self) -> str:
+    def tally(self) -> str:
         rows = nm.counted(int(self.table.rows[self.at]), "row")
         if self.least == self.table.rows[self.at]:
             return rows
@@ -207,7 +208,7 @@ def _cells(fitted: FittedGlm, profile: Profile) -> Checked:
         fitted.information.factor.rank,
     )
     thinnest = (cells or [whole])[0]
-    text = f"the fewest is {thinnest.count} ({thinnest.name(labels)})"
+    text = f"the fewest is {thinnest.tally} ({thinnest.name(labels)})"
     result = [
         Result(
             "cells",
@@ -220,14 +221,14 @@ def _cells(fitted: FittedGlm, profile: Profile) -> Checked:
     sparse = [
         c for c in sparse if not any(m.levels < c.levels and m.least <= c.least for m in alone)
     ]
-    texts = [f"{cell.name(labels)} has {cell.count}" for cell in sparse]
+    texts = [f"{cell.name(labels)} has {cell.tally}" for cell in sparse]
     columns = [
         name for cell in sparse for name in cell.table.counter.columns_in(cell.table.names, cell.at)
     ]
     needed, remedy = max(_LEAST_CASES, _CASES_PER_COEFFICIENT * (rank - 1)), _MERGE
     if whole.least < (needed if profile.counts_cases else HANDFUL + 1):
         texts.insert(
-            0, f"the whole sample has {whole.count}, for {nm.counted(rank, 'coefficient')}"
+            0, f"the whole sample has {whole.tally}, for {nm.counted(rank, 'coefficient')}"
         )
         columns, remedy = fitted.estimates.names, "Fit fewer terms, or widen the sample."
     if not texts:

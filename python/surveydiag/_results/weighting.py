@@ -31,6 +31,7 @@ from .records import FittedGlm
 
 # The weights leave a direction as it is if they add less than this share to its variance.
 _UNCHANGED = 1e-9
+_FEW_CASES = 20  # for each coefficient
 _COLUMNS = {
     "weighted": ("weighted", nm.estimate),
     "unweighted": ("unweighted", nm.estimate),
@@ -161,6 +162,23 @@ def _compare(fitted: FittedGlm) -> _Comparison:
     return _Comparison(differences, np.array(own))
 
 
+def _with_floor(estimates: Estimates, fitted: FittedGlm) -> Estimates:
+    """Few cases often understate the variance, so the test then takes at least the model's own."""
+    first = fitted.solution.reading
+    mean = first.task.response_shift + first.sums.response / first.sums.weight
+    is_rare = fitted.nobs * min(mean, 1 - mean) < _FEW_CASES * fitted.information.factor.rank
+    if not (
+        fitted.model.row_model.models_an_event
+        and is_rare
+        and np.nan_to_num(estimates.covariance).any()
+    ):
+        return estimates
+    assert estimates.simple_random is not None
+    inverse = np.linalg.pinv(estimates.simple_random, _UNCHANGED, hermitian=True)
+    effect = np.sum(inverse * estimates.covariance) / np.sum(inverse * estimates.simple_random)
+    return replace(estimates, covariance=estimates.covariance / min(effect, 1))
+
+
 def weighting(fits: FitSet[FittedGlm]) -> Weighting:
     every = fits.each(_compare)
     estimates, weighted = (
@@ -186,7 +204,9 @@ def weighting(fits: FitSet[FittedGlm]) -> Weighting:
     is_same = not estimates.covariance.any()
     with gather_warnings(silent=is_same):
         test = wald_test_of_zero(
-            estimates, rows[kept], [f"{name} = 0" for name in estimates.index[kept]]
+            _with_floor(estimates, fits.first),
+            rows[kept],
+            [f"{name} = 0" for name in estimates.index[kept]],
         )
     if is_same:
         warn(

@@ -31,6 +31,7 @@ from surveydiag.reference._margins import Averages, margins, slopes
 from surveydiag.reference._model import Model, fit, fit_by
 from surveydiag.reference._pooling import Pooling, pool, pooled_test
 from surveydiag.reference._scores import Sandwich, from_scores
+from surveydiag.reference._small_sample import SmallSample, Weighting, small_sample, weighting
 from surveydiag.reference._variance import cov_params, deff, dense_v, score_covariance
 
 __all__ = [
@@ -45,6 +46,8 @@ __all__ = [
     "Replicates",
     "Sampling",
     "Sandwich",
+    "SmallSample",
+    "Weighting",
     "calibrate",
     "condition",
     "cov_params",
@@ -64,7 +67,9 @@ __all__ = [
     "refit_dfbeta",
     "score_covariance",
     "slopes",
+    "small_sample",
     "total",
     "vif",
     "vif_limits",
+    "weighting",
 ]

@@ -193,9 +193,11 @@ def test_levels_without_variance_reduce_the_rank():
     """A level that lies in one PSU has a mean with no estimated variance."""
     frame = survey()
     frame = frame.assign(g=frame["g"].where(frame["stratum"] > 0, "psu" + frame["psu"].astype(str)))
-    with pytest.warns(sd.SurveyWarning, match="6 constraints, but .* variance in only 3"):
-        table = fit_to(frame, "y ~ g").anova()
-    assert table.loc["g", ["df", "df_denom"]].tolist() == [3, 43]
+    fit = fit_to(frame, "y ~ g")
+    with pytest.warns(sd.SurveyWarning, match="no standard error"):
+        table = fit.anova()
+    others = fit_to(frame, "y ~ g", subpop="stratum > 0").anova()
+    assert table.loc["g", ["df", "chi2"]].tolist() == pytest.approx([2, others.loc["g", "chi2"]])
 
 
 def test_no_variance_at_all():

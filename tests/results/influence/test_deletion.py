@@ -86,7 +86,8 @@ def test_flagged_rows():
 
 
 def test_a_row_with_leverage_one():
-    fit = sd.glm("y ~ a + alone", survey_design(FRAME.assign(alone=FRAME.index == "r7")))
+    with pytest.warns(sd.SurveyWarning, match="row 'r7' alone"):
+        fit = sd.glm("y ~ a + alone", survey_design(FRAME.assign(alone=FRAME.index == "r7")))
     with pytest.warns(sd.SurveyWarning) as caught:
         influence = fit.influence()
     assert any("Leverage is 1 in 1 of the rows (r7)" in str(each.message) for each in caught)

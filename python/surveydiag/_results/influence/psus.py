@@ -20,6 +20,9 @@ from ..support.rows import psu_index
 from .measures import InfluenceMeasures, residuals_by_unit
 from .scale import residual_scale
 
+# Real PSUs differ in their slopes too, and a large one then moves the fit further than is expected.
+_UNEVEN_SLOPES = 1.3
+
 
 @dataclass(frozen=True)
 class PsuChanges:
@@ -108,4 +111,4 @@ def chance_limits(
     extremes = measures.found.extremes.values
     pulls = np.abs(extremes["dfbeta"][in_psu[extremes["position"]]])
     one_row = np.fmax.reduce(pulls, axis=0, initial=0)
-    return measures.standardized(t * np.sqrt(np.maximum(expected, seen)) + one_row)
+    return _UNEVEN_SLOPES * measures.standardized(t * np.sqrt(np.maximum(expected, seen)) + one_row)

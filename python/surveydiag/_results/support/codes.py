@@ -25,7 +25,11 @@ def looks_like_a_code(value: float) -> bool:
 
 def count_end_values(values: Array) -> Counter[float]:
     """The smallest and the largest distinct values. Those of batches add up to the whole's."""
-    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if values.dtype.kind == "i" and 0 <= values.min() <= values.max() < len(values):
+        counts = np.bincount(values)  # which is quicker than sorting
+        distinct, counts = np.flatnonzero(counts), counts[counts > 0]
+    else:
+        distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     kept = np.ones(len(distinct), dtype=bool)
     kept[_KEPT:-_KEPT] = False
     return Counter(
@@ -67,7 +71,7 @@ def suspect_codes(found: Counter[float]) -> dict[float, int]:
     """From the sum of `count_end_values`: the likely codes, each with its number of rows."""
     values = np.array(sorted(found))
     counts, size = np.array([found[value] for value in values]), len(values)
-    if values[0] == -values[-1] > -10:  # a scale such as -2, -1, 1, 2
+    if np.array_equal(values, -values[::-1]) and values[-1] < 10:  # a scale such as -2, -1, 1, 2
         return {}
     is_code = np.array([looks_like_a_code(value) for value in values])
     lows = range(1, min(np.cumprod(is_code & (values < 0)).sum(), _MOST_CODES, size - 2) + 1)
