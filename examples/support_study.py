@@ -223,6 +223,10 @@ UNSOUND = {
         with_x(lambda rows, _: rows["psu"].isin([3, 8, 21])),
         {"low_effective_df"},
     ),
+    "a level in two PSUs, under Fay": (
+        with_x(lambda rows, _: rows["psu"].isin([3, 8]), replace(_PEOPLE, fay=True)),
+        {"low_effective_df", "small_variance"},
+    ),
     "a fifth of the weight in one row": (
         replace(_PEOPLE, change=one_heavy_row),
         {"dominant_weights"},
@@ -234,6 +238,10 @@ UNSOUND = {
     "88 beyond 0 to 10": (coded(lambda n, rng: rng.integers(0, 11, n), 88), {"suspect_code"}),
     "9 beyond 1 to 5": (coded(lambda n, rng: rng.integers(1, 6, n), 9), {"suspect_code"}),
     "-9 among counts": (coded(lambda n, rng: rng.poisson(3, n), -9), {"suspect_code"}),
+    "-9 among calories": (
+        coded(lambda n, rng: rng.lognormal(7.5, 0.45, n).round(), -9),
+        {"suspect_code"},
+    ),
     "9999 among body weights": (
         coded(lambda n, rng: rng.lognormal(5.1, 0.25, n).round(), 9999),
         {"suspect_code"},
@@ -252,6 +260,7 @@ SOUND = {
     "NHANES, women over 50": replace(
         _OBESE, formula="obese ~ age + income", subpop="female == 1 and age > 50"
     ),
+    "Mexican Americans, Fay": replace(_OBESE, subpop="race == 1", fay=True),
     "calories, a real heavy tail": with_x(lambda rows, _: rows["calories"]),
     "counts with many zeros": with_x(counts),
     "those counts as the response": replace(

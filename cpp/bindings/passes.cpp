@@ -134,6 +134,11 @@ py::tuple take_influence(const OwnedRows& owned, const Model& model, Matrix basi
                         "histograms"_a = found.histograms));
 }
 
+Matrix take_ends(const OwnedRows& owned, int threads) {
+  return run_released(threads,
+                      [&](const Runtime& runtime) { return column_ends(owned.rows, runtime); });
+}
+
 py::array take_complete(const OwnedRows& owned, int threads) {
   py::array_t<bool> complete(owned.rows.count);
   bool* out = complete.mutable_data();
@@ -169,6 +174,7 @@ Matrix take_group_information(const OwnedRows& owned, const Model& model, const 
 void register_passes(py::module_& module) {
   py::class_<Request>(module, "Request").def(py::init(&make_request));
   module.def("pilot", &take_pilot);
+  module.def("column_ends", &take_ends);
   module.def("accumulate", &take_sums);
   module.def("accumulate_replicates", &take_replicate_sums);
   module.def("sum_groups", &take_group_sums);

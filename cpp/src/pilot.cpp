@@ -39,4 +39,33 @@ Pilot pilot(const Rows& rows, Index enough) {
   return result;
 }
 
+Matrix column_ends(const Rows& rows, const Runtime& runtime) {
+  using namespace detail;
+  const Index columns = rows.width();
+  const Model model = null_model(columns);
+  const Coding coding(rows, model);
+  const int capacity = panel_rows_for(columns);
+  const Matrix none = Eigen::Vector2d(kInfinity, -kInfinity).replicate(1, columns);
+  const auto widen = [](Matrix& ends, const auto& low, const auto& high) {
+    ends.row(0) = ends.row(0).cwiseMin(low), ends.row(1) = ends.row(1).cwiseMax(high);
+  };
+  Matrix whole = none;
+  reduce_chunks<Matrix>(
+      Chunks(rows.count, 8 * columns + 128, capacity), runtime,
+      [&] { return Reader(rows, model, coding, capacity); },
+      [&](Reader& reader, Matrix& part, Range range) {
+        part = none;
+        Tally tally;
+        for_each_panel(range, capacity, [&](Selection selection) {
+          reader.read(selection, tally, selection.first + capacity);
+          const auto panel = as_matrix(reader.panel);
+          for (int r = 0; r < selection.count; ++r) {
+            if (reader.used(r)) widen(part, panel.row(r), panel.row(r));
+          }
+        });
+      },
+      [&](const Matrix& part) { widen(whole, part.row(0), part.row(1)); });
+  return whole;
+}
+
 }  // namespace surveydiag

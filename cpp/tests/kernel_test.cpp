@@ -182,6 +182,13 @@ void test_squares(Problem& problem, const Matrix& whitener) {
                problem.by_cell(scores.asDiagonal() * squares), "squared scores");
   expect_close(fourth_powers_by_cell(rows, problem.model, basis, runtime).sums,
                problem.by_cell((information.asDiagonal() * squares).cwiseAbs2()), "fourth powers");
+  const Matrix ends = column_ends(rows, runtime);
+  for (Index row = 0; row < n; ++row) {
+    const auto x = (problem.x.row(row) + problem.model.shift.transpose()).array().eval();
+    expect(information[row] == 0 ||
+               ((ends.row(0).array() <= x + 1e-9) && (x - 1e-9 <= ends.row(1).array())).all(),
+           "ends");
+  }
 
   const Matrix weights = problem.uniform(n, 3);
   Rows replicates;

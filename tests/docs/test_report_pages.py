@@ -10,6 +10,7 @@ import pytest
 from report_tools import run
 from shared_material import SHARED, needs_shared
 from surveydiag._cli.arguments import build_parsers
+from surveydiag._report.checklist import CHECK_OF_KIND
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -50,6 +51,17 @@ def test_tutorial(capsys):
     assert formula in Path("schools.html").read_text() and Path("vif.png").exists()
     assert formula in Path("eliminated.html").read_text()
     assert "0.7268" in Path("awards.html").read_text("utf-8") and Path("table2.csv").exists()
+
+
+def test_small_samples_page(capsys):
+    run_python("small-samples.md")
+    printed = capsys.readouterr().out
+    assert printed.startswith("14 [9.5, 7.3, 5.1, 3.9]") and printed.endswith("True\n")
+
+
+def test_every_kind_of_finding_is_documented():
+    text = read("report.md") + read("checks.md")
+    assert [kind for kind in CHECK_OF_KIND if f"`{kind}`" not in text] == []
 
 
 def test_report_page():

@@ -199,6 +199,10 @@ def test_heavy_weights_and_lost_rows():
         (1 + ROW % 5, [7, 9]),
         (1 + ROW % 2, [-9, -8, 9]),
         (ROW % 10, [-9]),
+        (ROW % 11, [-1]),
+        (ROW % 7 - 3, [-9, 9]),
+        (RNG.lognormal(7, 0.6, 1200), [-9]),
+        (RNG.normal(size=1200), [-9]),
         (18 + ROW % 70, [999]),
         (18 + ROW % 70, [-1]),
         (RNG.normal(size=1200), [-999]),
@@ -226,7 +230,9 @@ def test_likely_codes(values, codes, formula):
         np.array([0, 1, 2, 3, 4, 5, 7])[ROW % 7],
         np.array([-2, -1, 1, 2])[ROW % 4],
         ROW % 10,
-        ROW % 12 - 1,
+        ROW % 6 - 1,
+        5 * (ROW % 6 - 1),
+        RNG.normal(0, 3, 1200).round(),
         ROW % 11 - 3,
         1 + 2 * (ROW % 5),
     ],
@@ -238,7 +244,7 @@ def test_what_is_no_code(values):
     )
 
 
-@pytest.mark.parametrize("term", ["C(x)", "x + I(x == 88)", "x.replace(88, 5)", "x.where(x < 50)"])
+@pytest.mark.parametrize("term", ["x + I(x == 88)", "x.replace(88, 5)", "x.where(x < 50)"])
 def test_a_code_that_the_formula_deals_with(term):
     frame = FRAME.assign(x=np.where(ROW % 4 == 0, 88, ROW % 11))
     assert statuses(fit_to(frame, f"y ~ {term}").report(influence=False))["values"] == "ok"
@@ -247,6 +253,8 @@ def test_a_code_that_the_formula_deals_with(term):
 def test_levels_that_are_no_answer():
     found = the_problem(FRAME.assign(g=FRAME.g.replace("u", "Refused")), "y ~ g")
     assert "'Refused'" in found.text and "reference" in found.text
+    coded = fit_to(FRAME.assign(x=np.where(ROW % 9, ROW % 5, 77)), "y ~ C(x)").report()
+    assert statuses(coded)["values"] == "note" and not problems(coded)
     countries = FRAME.g.map({"u": "DK", "v": "NA", "w": "SE"})
     assert not problems(fit_to(FRAME.assign(g=countries), "y ~ g").report())
 
@@ -270,6 +278,51 @@ def test_labelled_variables(tmp_path):
     with pytest.warns(sd.SurveyWarning, match="no answer"):
         report = fit_to(frame, "y ~ age").report()
     assert statuses(report)["values"] == "problem" and words(report).count("999 ('Refused')") == 1
+
+
+def test_a_matrix_column_with_the_name_of_the_response():
+    X = pd.DataFrame({"const": 1.0, "y": FRAME.a})
+    table = sd.glm_fit(X, FRAME.c.to_numpy(), survey_design(FRAME)).report().to_dict()["variables"]
+    assert (table["y"]["max"], table["y (response)"]["max"]) == (FRAME.a.max(), FRAME.c.max())
+
+
+def test_fifteen_heavy_rows_and_outliers_that_mask_each_other():
+    frame = FRAME.assign(w=FRAME.w.mask(ROW % 80 == 0, FRAME.w.sum() / 15))
+    assert "15 rows hold 50%" in words(fit_to(frame, "y ~ 1").report())
+    frame = FRAME.assign(a=FRAME.a.mask(ROW == 5, 140).mask(ROW == 6, 145), w=1)
+    assert re.search(r"row [56] \(y = \S+ a = 14[05]", the_problem(frame, "y ~ a").text)
+
+
+def test_a_fit_that_gives_no_tests_is_a_problem():
+    assert the_problem(FRAME, "y ~ a", subpop="stratum == 0 and psu == 0").kind == "no_variance"
+    report = fit_to(
+        FRAME.assign(e=1 * (FRAME.a + FRAME.c > 7)), "e ~ a", family="binomial", link="log"
+    ).report()
+    assert problems(report)[0].kind == "not_converged" and statuses(report)["fit"] == "problem"
+
+
+@pytest.mark.parametrize("kind", ["fay", "jackknife"])
+def test_replicates_show_a_level_in_two_psus(kind):
+    assert not problems(sd.glm("y ~ a + g", design_of(kind)).report())
+    (found,) = problems(sd.glm("y ~ a + I(unit in [13, 22])", design_of(kind)).report())
+    assert re.search("rests on as few as [123] PSU", found.text)
+
+
+def test_a_code_in_the_response_does_not_hide_a_sparse_level():
+    frame = FRAME.assign(x=ROW % 400 == 1, y=np.where(ROW % 9, ROW % 5, 99))
+    assert len(problems(fit_to(frame, "y ~ x").report(influence=False))) == 2
+
+
+def test_imputations_agree_only_on_the_same_coefficient():
+    frame = imputed_survey().assign(x=lambda rows: (rows.stratum < 2) & (rows.psu == 0))
+    frame.loc[[3, 4], "a1"] = [500, 510]
+    found = (
+        sd.pool([fit_to(frame, f"y ~ a{m} + x") for m in (1, 2, 3)])
+        .report(influence=False)
+        .findings
+    )
+    texts = {each.columns[0]: each.text for each in found if each.kind == "low_effective_df"}
+    assert "1 of 3 imputations" in texts["a{m}"] and "every imputation" in texts["x"]
 
 
 def test_a_collinear_pair_is_one_problem():

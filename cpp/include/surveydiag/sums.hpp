@@ -20,6 +20,9 @@ struct Pilot {
 // Stops once it has seen `enough` usable rows.
 Pilot pilot(const Rows& rows, Index enough);
 
+// Two rows: each column's lowest and highest value in the usable rows.
+Matrix column_ends(const Rows& rows, const Runtime& runtime);
+
 enum class Information { none, expected, observed };
 
 // Sums of squared scores: c[cell] (w u)^2 x x' by design, w u^2 x x' as if sampled at random.

@@ -51,6 +51,10 @@ class NoVarianceWarning(str):
     """A warning that some coefficients have no standard error. A report makes it a problem."""
 
 
+class ConvergenceWarning(str):
+    """A warning that the fit stopped short, or on a boundary. It becomes a problem too."""
+
+
 class CodeWarning(str):
     """A warning that a labelled code for no answer counts as a number. It too becomes a problem."""
 

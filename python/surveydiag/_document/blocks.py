@@ -30,7 +30,7 @@ class Note:
 
 @dataclass(frozen=True)
 class Bullets:
-    items: list[tuple[str, str]]  # the level, and the text
+    items: list[tuple[str, ...]]  # the level, and then each paragraph of the text
 
     @classmethod
     def of_warnings(cls, messages: list[str]) -> Bullets:

@@ -94,8 +94,10 @@ def _block(block: Block, no_plots: str | None) -> str:
         return f'<p class="note">{_escape(block.text)}</p>'
     if isinstance(block, Bullets):
         items = (
-            f'<li class="{level}"><b>{level.capitalize()}:</b> {_escape(text)}</li>\n'
-            for level, text in block.items
+            f'<li class="{level}"><b>{level.capitalize()}:</b> {_escape(text)}'
+            + "".join(f"\n<p>{_escape(paragraph)}</p>" for paragraph in more)
+            + "</li>\n"
+            for level, text, *more in block.items
         )
         return f"<ul>\n{''.join(items)}</ul>"
     if isinstance(block, Checklist):

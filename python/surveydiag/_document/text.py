@@ -108,8 +108,11 @@ def _lines(block: Block) -> Iterator[str]:
     if isinstance(block, Lead | Note):
         yield from wrap(block.text)
     elif isinstance(block, Bullets):
-        for level, text in block.items:
+        for k, (level, text, *more) in enumerate(block.items):
+            yield from [""] * (k > 0 and len(block.items[k - 1]) > 2)
             yield from wrap(f"{level.capitalize()}: {text}", f"{_BULLETS.get(level, '-')} ", "  ")
+            for paragraph in more:
+                yield from ["", *wrap(paragraph, "  ", "  ")]
     elif isinstance(block, Checklist):
         yield from _checklist(block)
     elif isinstance(block, Facts):

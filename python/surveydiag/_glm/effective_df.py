@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import _core
 from .._base.arrays import Array
+from .._base.blas import quiet_blas
 from .._base.parts import SumOfEach
 from .._base.runtime import get_num_threads
 from .._passes.factor import Factorization
@@ -205,7 +206,9 @@ class EffectiveDf:
         if self.most < np.inf:  # fitting costs about one for each coefficient, and no more
             wanted = ~(self.rough(vectors) > 4 * self.most + vectors.shape[1])
         if wanted.any():
-            df[wanted] = np.minimum(np.concatenate(list(self._exact(vectors[wanted]))), self.most)
+            with quiet_blas(solution.sums.count, vectors.shape[1]):
+                exact = np.concatenate(list(self._exact(vectors[wanted])))
+            df[wanted] = np.minimum(exact, self.most)
         return np.where(np.isnan(df), self.design_df, df)  # later stages hold all the variance
 
     def screened(self, vectors: Array) -> Array:
@@ -233,5 +236,5 @@ class EffectiveDf:
 
 def _in_turns(vectors: Array, height: int) -> list[Array]:
     """As many at a time as fit in memory, if each needs a table of this height."""
-    size = max(1, _VALUES_AT_ONCE // (4 * height * vectors.shape[1]))
+    size = max(1, _VALUES_AT_ONCE // (3 * height * vectors.shape[1]))
     return [vectors[first : first + size] for first in range(0, len(vectors), size)]

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import NoVarianceWarning, SurveyError, listing, warn
+from .._base.errors import ConvergenceWarning, NoVarianceWarning, SurveyError, listing, warn
 from .._base.fingerprint import fingerprint
 from .._base.progress import progress
 from .._passes.factor import Factorization
@@ -135,12 +135,13 @@ def _without_precision(block: RowBlock) -> RowBlock:
 def _warn_of_failure(solution: Solution, row_model: RowModel, response: str) -> None:
     optimum = solution.optimum
     if solution.inside is not None:
-        warn(
+        text = (
             "The fit did not converge to an ordinary maximum: the best fit lies on the boundary, "
             f"where a mean would leave the range of the {row_model.family} family and the "
             f"{row_model.link.name} link. The estimates are the maximum along it, but standard "
             "errors and diagnostics are unreliable. Try the default link, or fewer predictors."
         )
+        warn(ConvergenceWarning(text))
     if optimum.converged or solution.inside is not None:
         return
     names = listing(optimum.still_moving(solution.names))
@@ -153,11 +154,12 @@ def _warn_of_failure(solution: Solution, row_model: RowModel, response: str) -> 
         )
         warn(NoVarianceWarning(text))
     else:
-        warn(
+        text = (
             f"The fit did not converge in {optimum.iterations} iterations; the coefficients of "
             f"{names} were still moving. The best fit may lie where a mean leaves the range of "
             f"the {row_model.family} family. Try its default link, or fewer predictors."
         )
+        warn(ConvergenceWarning(text))
 
 
 def fit_model(

@@ -194,5 +194,10 @@ class Pilot:
         )
 
 
+def column_ends(block: RowBlock) -> Array:
+    """Each column's lowest value in the rows used, stacked on its highest."""
+    return _core.column_ends(block.rows(), get_num_threads())
+
+
 def take_pilot(block: RowBlock, enough: int | None = 256) -> Pilot:
     return Pilot(**_core.pilot(block.rows(), block.count if enough is None else enough))

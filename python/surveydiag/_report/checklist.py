@@ -17,7 +17,7 @@ class Check(NamedTuple):
 
 
 CHECKS = {
-    "fit": Check("Fit and input", ("no_variance",)),
+    "fit": Check("Fit and input", ("no_variance", "not_converged")),
     "rows": Check("Rows used", ("rows_lost",)),
     "values": Check("Values", ("suspect_code", "non_answer_level")),
     "weights": Check("Weights", ("dominant_weights", "no_design")),
@@ -85,6 +85,8 @@ def checklist_section(
     lead = (
         f"{listing(counts)}, given below." if counts else "No problem in the checks that were run."
     )
+    if sum(each["status"] == "problem" for each in checks.values()) > problems:
+        lead += " Several checks show one cause."
     if any(each["status"] == "note" for each in checks.values()):
         lead += " Each note stands with its table."
     items = [(each["status"], CHECKS[key].title, each["result"]) for key, each in checks.items()]

@@ -147,7 +147,7 @@ def _clean_bill(verdicts: Verdicts, number: float) -> Iterator[Finding]:
     ):
         text = (
             f"No term's standard errors are much inflated by the other terms: the largest "
-            f"VIF is {nm.ratio(terms[0].score)} ({terms[0].title})"
+            f"VIF of a term is {nm.ratio(terms[0].score)} ({terms[0].title})"
         )
         clear = number <= limit.STRONG_INDEX
         text += f", and the condition number is {nm.rounded(number)}." if clear else "."
@@ -193,7 +193,7 @@ def _result(verdicts: Verdicts, findings: list[Finding], converged: bool) -> Res
     if not verdicts.terms:
         return Result("collinearity", "the model has no predictors to compare")
     worst = (verdicts.problems or verdicts.terms)[0]
-    text = f"the largest VIF is {nm.ratio(worst.score)} ({worst.title})"
+    text = f"the largest VIF of a term is {nm.ratio(worst.score)} ({worst.title})"
     return Result(
         "collinearity", text + f"; classical {nm.ratio(worst.classical_vif)}" * worst.disagrees
     )

@@ -1,9 +1,9 @@
-"""Faults of the data behind a fit: lost rows, codes for no answer, heavy weights, sparse cells."""
+"""Faults of the data behind a fit: lost rows, codes for no answer, and heavy weights."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,27 +11,26 @@ from .._base.errors import listing
 from .._document import numerals as nm
 from .._document.blocks import Section, label_of
 from .._formula.value_labels import bare_label, is_non_answer, missing_option
-from .._results.labels import DisplayLabels
 from .._results.records import FittedGlm
 from .._results.support.cells import CellCounts
+from .._results.support.codes import suspect_codes
 from .._results.support.profile import Profile, Weights, profile_sample, variables_section
 from .._results.support.rows import row_values_in_words
-from .._results.thresholds import HANDFUL
+from .cell_findings import check_cells
 from .findings import Checked, Finding, Result, problem
 
 _MOST_NAMED = 3
-# The heaviest rows hold much of the weight from the first share, and the second more for each
-# further row, if each is this many times the others' mean.
+# The heaviest row holds much of the weight from this share, and more rows from a larger one, if
+# each has this many times the others' mean.
 _HEAVY_SHARE, _SHARE_PER_ROW, _HEAVY_RATIO = 0.1, 0.04, 5
-# A whole model needs this many cases, and this many for each predictor's coefficient.
-_LEAST_CASES, _CASES_PER_COEFFICIENT = 10, 3
-_MERGE = "Merge sparse levels, drop the term, or widen the sample."
+_MUCH_FOR_ANY_NUMBER, _ITS_RATIO = 0.4, 10
 
 
 def _rows_lost(fitted: FittedGlm, profile: Profile) -> Checked:
     lost = fitted.left_out["missing"]
     every = lost + fitted.nobs
-    others = f"{lost:,} more ({lost / every:.1%}) miss a value" if lost else "none misses a value"
+    share = f" ({lost / every:.0%})" * (100 * lost >= every)
+    others = f"{lost:,} more{share} miss a value" if lost else "none misses a value"
     result = [Result("rows", f"{fitted.nobs:,}; {others}")]
     if lost <= fitted.nobs:
         return Checked(result)
@@ -44,8 +43,8 @@ def _rows_lost(fitted: FittedGlm, profile: Profile) -> Checked:
         f"estimates describe only those who gave every answer. Most are missing in {named}."
     )
     remedy = (
-        "Drop the variable, or impute it. If it was asked only of some, name them with subpop, and "
-        "use their own weights if the survey has any."
+        "Impute it, or drop it if it is a predictor. If it applies only to some, name them with "
+        "subpop, and use their own weights if the survey has any."
     )
     return Checked(result, [problem("rows_lost", fact, remedy)])
 
@@ -62,7 +61,7 @@ def _codes(fitted: FittedGlm, profile: Profile) -> Iterator[Finding]:
         found = listing(f"{code} in {nm.counted(counts[code], 'row')}" for code in codes)
         fact = (
             f"{name} is {found}, far from all its other values. That looks like a code for no "
-            "answer, but it is fitted as a number."
+            "answer, but the model takes it for a quantity."
         )
         remedy = (
             f"If the codebook agrees, make it missing, as {missing_option(name, codes)} does on "
@@ -100,10 +99,26 @@ def _non_answers(fitted: FittedGlm, cells: list[CellCounts]) -> Iterator[Finding
             yield problem("non_answer_level", fact, remedy, columns)
 
 
+def _coded_levels(fitted: FittedGlm, cells: list[CellCounts]) -> Iterator[Finding]:
+    """A level of its own does less harm than a number, and may be meant, as 96 for "other" is."""
+    for table in (table for table in cells if len(table.names) == 1):
+        factor = fitted.spec.factors[table.names[0]]
+        levels = factor.levels or []
+        if len(levels) > 2 and all(isinstance(level, int | float) for level in levels):
+            found = suspect_codes(Counter(dict(zip(levels, table.rows.tolist(), strict=True))))
+            if codes := [label_of(code) for code in found if code not in factor.value_labels]:
+                text = (
+                    f"Among the levels of {fitted.labels(factor.name)}, {listing(codes)} may be "
+                    "codes for no answer. Check the codebook."
+                )
+                yield Finding("non_answer_level", "note", text)
+
+
 def _values(fitted: FittedGlm, profile: Profile) -> Checked:
     findings = [*_codes(fitted, profile), *_non_answers(fitted, profile.cells)]
+    findings += _coded_levels(fitted, profile.cells)
     text = "no code such as -9 or 999, and no level such as Refused"
-    result = Result("values", text, if_marked="codes for no answer are in the model")
+    result = Result("values", text, if_marked="some values look like codes for no answer")
     return Checked([result], findings, [("values", variables_section(fitted, profile))])
 
 
@@ -111,10 +126,10 @@ def _dominant(weights: Weights, rows: int) -> int:
     """How many of the heaviest rows hold much of the weight; none in a sound sample."""
     sizes = np.array([row.size for row in weights.heaviest[: rows // 4]])
     counts, held = np.arange(1, len(sizes) + 1), sizes.cumsum()
-    others = (weights.total - held) / (rows - counts)
-    is_much = (held >= (_HEAVY_SHARE + _SHARE_PER_ROW * (counts - 1)) * weights.total) & (
-        sizes >= _HEAVY_RATIO * others
-    )
+    others = np.maximum(weights.total - held, 1e-16 * weights.total) / (rows - counts)
+    shares, ratios = held / weights.total, sizes / others
+    is_much = (shares >= _HEAVY_SHARE + _SHARE_PER_ROW * (counts - 1)) & (ratios >= _HEAVY_RATIO)
+    is_much |= (shares >= _MUCH_FOR_ANY_NUMBER) & (ratios >= _ITS_RATIO)
     return int(counts[np.argmax(np.where(is_much, held**2 / counts, 0))]) if is_much.any() else 0
 
 
@@ -161,90 +176,10 @@ def _weights(fitted: FittedGlm, weights: Weights) -> Checked:
     return Checked(result, [problem("dominant_weights", fact, remedy, rows=rows)])
 
 
-class _Cell(NamedTuple):
-    least: float  # of its rows, cases and non-cases
-    table: CellCounts
-    at: tuple[int, ...]
-
-    @property
-    def levels(self) -> set[tuple[str, int]]:
-        return set(zip(self.table.names, self.at, strict=True))
-
-    def name(self, labels: DisplayLabels) -> str:
-        pairs = zip(self.table.names, self.table.level_names(self.at), strict=True)
-        return (
-            " with ".join(f"{labels(name)} = {level}" for name, level in pairs)
-            or "the whole sample"
-        )
-
-    @property
-    def tally(self) -> str:
-        rows = nm.counted(int(self.table.rows[self.at]), "row")
-        if self.least == self.table.rows[self.at]:
-            return rows
-        noun = "case" if self.least == self.table.cases[self.at] else "non-case"
-        return f"{nm.counted(int(self.least), noun)} in {rows}"
-
-
-def _thinnest_cells(profile: Profile) -> list[_Cell]:
-    """The whole sample, then by rising count each table's thinnest cell and any with a handful."""
-    cells = []
-    for table in profile.cells:
-        counts = [
-            table.rows,
-            *[table.cases] * profile.counts_cases,
-            *[table.non_cases] * profile.counts_non_cases,
-        ]
-        least = np.where(table.rows > 0, np.min(counts, axis=0), np.inf)  # an empty cell is aliased
-        chosen = np.argwhere(least <= max(HANDFUL, least.min()))
-        cells += [_Cell(least[at], table, at) for at in map(tuple, chosen.tolist())]
-    return [cells[0], *sorted(cells[1:], key=lambda cell: cell.least)]
-
-
-def _cells(fitted: FittedGlm, profile: Profile) -> Checked:
-    (whole, *cells), labels, rank = (
-        _thinnest_cells(profile),
-        fitted.labels,
-        fitted.information.factor.rank,
-    )
-    thinnest = (cells or [whole])[0]
-    text = f"the fewest is {thinnest.tally} ({thinnest.name(labels)})"
-    result = [
-        Result(
-            "cells",
-            text if cells or profile.counts_cases else "the model has no factor or 0/1 variable",
-        )
-    ]
-    sparse = [cell for cell in cells if cell.least <= HANDFUL]
-    alone = [cell for cell in sparse if len(cell.at) == 1]
-    # A cell adds nothing to a level that it lies in, unless it is thinner.
-    sparse = [
-        c for c in sparse if not any(m.levels < c.levels and m.least <= c.least for m in alone)
-    ]
-    texts = [f"{cell.name(labels)} has {cell.tally}" for cell in sparse]
-    columns = [
-        name for cell in sparse for name in cell.table.counter.columns_in(cell.table.names, cell.at)
-    ]
-    needed, remedy = max(_LEAST_CASES, _CASES_PER_COEFFICIENT * (rank - 1)), _MERGE
-    if whole.least < (needed if profile.counts_cases else HANDFUL + 1):
-        texts.insert(
-            0, f"the whole sample has {whole.tally}, for {nm.counted(rank, 'coefficient')}"
-        )
-        columns, remedy = fitted.estimates.names, "Fit fewer terms, or widen the sample."
-    if not texts:
-        return Checked(result)
-    more = f"; and {len(texts) - _MOST_NAMED:,} more" * (len(texts) > _MOST_NAMED)
-    fact = (
-        "Some estimates rest on too little to trust their intervals and p-values: "
-        f"{'; '.join(texts[:_MOST_NAMED])}{more}."
-    )
-    return Checked(result, [problem("sparse_cells", fact, remedy, columns)])
-
-
 def check_data(fitted: FittedGlm) -> Checked:
     profile = profile_sample(fitted)
     checked = _rows_lost(fitted, profile) + _values(fitted, profile)
-    checked += _weights(fitted, profile.weights) + _cells(fitted, profile)
+    checked += _weights(fitted, profile.weights) + check_cells(fitted, profile)
     weights = profile.weights
     data = {
         "weights": {

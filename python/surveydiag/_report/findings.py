@@ -63,32 +63,38 @@ class Checked(Additive):
     sections: list[tuple[str | None, Section]] = field(default_factory=list)
 
 
+def _agrees(finding: Finding, other: Finding) -> bool:
+    """Whether another imputation's finding says the same. What a row moves most may vary."""
+    is_about_it = finding.kind in _CLEARED_BY.values() or set(finding.columns[:1]) <= set(
+        other.columns
+    )
+    return (finding.kind, finding.level) == (other.kind, other.level) and is_about_it
+
+
 def over_imputations(fits: FitSet[FittedGlm], check: Callable[[FittedGlm], Checked]) -> Checked:
     """They are checked one by one. What fewer than half of them show is only a note."""
     checked = in_each(fits.by_label, check)
     if not fits.is_pooled:
         return next(iter(checked.values()))
-    by_kind: dict[str, dict[str, list[Finding]]] = {}
+    merged: list[Finding] = []
+    told: list[Finding] = []
+    troubled = []
+    kinds = {each.kind for own in checked.values() for each in own.findings}
     for label, own in checked.items():
-        for each in own.findings:
-            by_kind.setdefault(each.kind, {}).setdefault(label, []).append(each)
-    merged, troubled = [], []
-    for kind, found in by_kind.items():
-        (label, findings), *_ = found.items()
-        is_usual = 2 * len(found) >= len(checked)
-        if kind in _CLEARED_BY and (not is_usual or _CLEARED_BY[kind] in by_kind):
-            continue
-        where = f"{len(found)} of {len(checked)} imputations ({listing(found)})"
-        where = "every imputation" if len(found) == len(checked) else where
-        for each in findings:
-            text = (
-                f"{each.fact} That holds in {where}; the figures are from imputation {label}. "
-                f"{each.remedy}"
-            )
-            merged.append(
-                replace(each, text=text.rstrip(), level=each.level if is_usual else "note")
-            )
-            troubled += [label] * (each.level == "problem")
+        for each in [each for each in own.findings if not any(_agrees(each, t) for t in told)]:
+            found = [
+                k for k, other in checked.items() if any(_agrees(each, f) for f in other.findings)
+            ]
+            is_usual = 2 * len(found) >= len(checked)
+            told.append(each if is_usual else replace(each, columns=each.columns[:1]))
+            if each.kind in _CLEARED_BY and (not is_usual or _CLEARED_BY[each.kind] in kinds):
+                continue
+            where = f"{len(found)} of {len(checked)} imputations ({listing(found)})"
+            where = "every imputation" if len(found) == len(checked) else where
+            text = f"{each.fact} That holds in {where}; the figures are from imputation {label}."
+            level = each.level if is_usual else "note"
+            merged.append(replace(each, text=f"{text} {each.remedy}".rstrip(), level=level))
+            troubled += [label] * (level == "problem")
     shown = checked[label := next(iter([*troubled, *checked]))]
     sections = [
         (key, replace(s, title=f"{s.title} in imputation {label}")) for key, s in shown.sections

@@ -23,9 +23,7 @@ from .phrases import on_reported_scale
 # Deleting every PSU costs about PSUs × columns³; beyond this it is done only on request.
 _CHEAP_PSU_DELETION = 1e10
 _MOST_NAMED = 5
-_FRAGILE = (
-    "Simplify the model or merge sparse levels, or else show the fit both with and without it."
-)
+_FRAGILE = "Simplify the model, or show the fit both with and without it."
 _CAUSES = {
     "weight": "its weight is far above all others",
     "predictors": "its predictors lie far from all others",
@@ -155,12 +153,18 @@ def _of_psus(fitted: FittedGlm, found: Screening, has_bad_rows: bool) -> Iterato
             for psu in suspects
         )
         fact = f"The fit leans on {nm.counted(len(suspects), 'PSU')}: {moves}."
-        if any(psu.label == largest.unit for psu in suspects):
+        columns, names = [psu.coefficient for psu in suspects], fitted.estimates.names
+        if any(
+            (psu.label, psu.coefficient) == (largest.unit, names[largest.column])
+            for psu in suspects
+        ):
             fact += f" {_effect(fitted, largest, name)}"
         remedy = (
             "Look for an error of coding or units there. If there is none, show the fit both ways."
         )
-        yield problem("influential_psus", fact, remedy, [psu.coefficient for psu in suspects])
+        if found.rows_share_a_psu and found.refit:  # which makes them one problem
+            columns.append(names[found.refit.column])
+        yield problem("influential_psus", fact, remedy, columns)
     elif has_bad_rows:
         return
     elif largest.is_large:

@@ -12,7 +12,7 @@ from .._results.pooling.fit_set import FitSet
 from .._results.records import FittedGlm
 from .._results.summary import estimate_sections, title_section
 from .analysis import Analysis, analyse
-from .causes import one_for_each_cause
+from .causes import one_for_each_cause, paragraphs
 from .checklist import CHECK_OF_KIND, checklist_section
 from .collinearity import diagnose_collinearity
 from .data_findings import check_data
@@ -53,9 +53,9 @@ class Report(Document):
             one_for_each_cause(checked.findings), key=lambda f: _LEVELS.index(f.level)
         )
         self.warnings, self.findings = warnings, findings
-        problems = [each.text for each in findings if each.level == "problem"]
+        problems = [paragraphs(f, checked.findings) for f in findings if f.level == "problem"]
         # What a problem tells already is not told again.
-        told = " ".join([*problems, *(f.text for f in checked.findings if f.level == "problem")])
+        told = " ".join(each.text for each in checked.findings if each.level == "problem")
         alarms = [
             text for text in warnings if not (isinstance(text, RoutineWarning) or text in told)
         ]
@@ -64,7 +64,10 @@ class Report(Document):
             for text in warnings
             if isinstance(text, RoutineWarning)
         ]
-        items = [*(("warning", text) for text in alarms), *(("problem", text) for text in problems)]
+        items: list[tuple[str, ...]] = [
+            *(("warning", text) for text in alarms),
+            *(("problem", *own) for own in problems),
+        ]
         for each in (each for each in findings if each.text not in told):
             if check := CHECK_OF_KIND.get(each.kind):
                 notes.append((_SHOWN_WITH.get(check, check), each.text))

@@ -7,13 +7,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import CodeWarning, NoVarianceWarning, listing
+from .._base.errors import CodeWarning, ConvergenceWarning, NoVarianceWarning, listing
 from .._document import numerals as nm
 from .._document.blocks import Section, label_of
 from .._results.pooling.fit_set import FitSet
 from .._results.records import FittedGlm
 from .._results.support.rows import row_values_in_words
-from .._results.support.thin_estimates import ThinEstimate, screened_df, thin_estimate, too_precise
+from .._results.support.thin_estimates import (
+    ThinEstimate,
+    in_few_psus,
+    screened_df,
+    thin_estimate,
+    too_precise,
+)
 from .._results.thresholds import ALPHA, LEAST_EFFECTIVE_DF, LOW_EFFECTIVE_DF
 from .findings import Checked, Finding, Result, problem
 from .phrases import on_reported_scale
@@ -34,6 +40,8 @@ def check_fit(fits: FitSet[FittedGlm]) -> Checked:
         fact, _, remedy = text.rpartition(". ")
         if isinstance(text, NoVarianceWarning):
             findings.append(problem("no_variance", f"{fact}.", remedy, columns, rows))
+        elif isinstance(text, ConvergenceWarning):
+            findings.append(problem("not_converged", f"{fact}.", remedy))
         elif isinstance(text, CodeWarning):
             findings.append(problem("suspect_code", f"{fact}.", remedy))
     result = "converged" if fits.converged else "did not converge"
@@ -71,13 +79,12 @@ def _low_df(fitted: FittedGlm, df: Array) -> Iterator[Finding]:
         if len(low) > _MOST_DETAILED:
             fact += f" Also below {LEAST_EFFECTIVE_DF}: {named(low[_MOST_DETAILED:])}."
         remedy = (
-            f"Ordinary intervals are too short here, and p-values too small. Use {_SMALL_SAMPLE}, "
-            "or merge sparse levels."
+            f"Ordinary intervals are too short here, and p-values too small. Use {_SMALL_SAMPLE}."
         )
         if is_corrected:
             remedy = (
-                "The intervals allow for that, but rest on little. Merge sparse levels, or widen "
-                "the sample."
+                "The intervals allow for that. To narrow them, simplify the model or widen the "
+                "sample."
             )
         rows = dict.fromkeys(label_of(place.label) for each in thin for place in each.places)
         yield problem("low_effective_df", fact, remedy, [names[k] for k in low], rows)
@@ -92,7 +99,20 @@ def _low_df(fitted: FittedGlm, df: Array) -> Iterator[Finding]:
         yield Finding("low_effective_df", "note", text, tuple(names[k] for k in low))
 
 
-def _small_variances(fitted: FittedGlm) -> Iterator[Finding]:
+def _of_replicates(fitted: FittedGlm) -> Iterator[Finding]:
+    """They name no PSUs, but a level that lies in a few leaves its traces."""
+    if psus := in_few_psus(fitted):
+        names = [fitted.estimates.names[k] for k in psus]
+        fact = (
+            f"The replicates show that {listing(fitted.labels.of(names), 4)} "
+            f"{'rest' if names[1:] else 'rests'} on as few as "
+            f"{nm.counted(round(min(psus.values())), 'PSU')}."
+        )
+        remedy = (
+            "Its interval is too short. Fit with the strata and PSUs if they are known, or "
+            "simplify the model."
+        )
+        yield problem("low_effective_df", fact, remedy, names)
     if effects := too_precise(fitted):
         names = [fitted.estimates.names[k] for k in effects]
         fact = (
@@ -120,6 +140,6 @@ def check_support(fitted: FittedGlm) -> Checked:
         f"{nm.count(fitted.df)}"
     )
     if fitted.variances.design.replication:
-        text += "; rows stand for the replicates' PSUs"
-    findings = [*_low_df(fitted, df), *_small_variances(fitted)]
+        text += ", if rows stand for the PSUs, which replicates do not name"
+    findings = [*_low_df(fitted, df), *_of_replicates(fitted)]
     return Checked([Result("effective_df", text)], findings, [(None, data)])

@@ -108,7 +108,7 @@ def _warn_of_lone_units(fitted: FittedGlm) -> None:
     if not units:
         return
     names = list(itertools.compress(estimates.names, estimates.lacks_variance(whitened)))
-    places = listing((unit.name or "one PSU of the replicates" for unit in units), most=4)
+    places = listing((unit.name or "one PSU" for unit in units), most=4)
     it, its = ("them", "Their") if names[1:] else ("it", "Its")
     cause = f"{places} alone determines {it}"
     if units[1:]:

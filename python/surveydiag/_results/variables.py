@@ -71,15 +71,23 @@ class Extent:
     inside: bool = False  # whether any value lies between the ends
 
     @classmethod
-    def between(cls, low: float, high: float, values: Array) -> Extent:
+    def of(cls, values: Array) -> Extent:
+        """NaN is passed over, unless there is nothing else."""
+        if len(values) == 0:
+            return cls()
+        return cls.between((np.fmin.reduce(values), np.fmax.reduce(values)), values)
+
+    @classmethod
+    def between(cls, ends: Sequence[float], values: Array) -> Extent:
         """From the ends, and some or all of the values."""
+        low, high = ends
         parts = (values[:100], values)  # a few usually settle it
         inside = low < high and any(((own > low) & (own < high)).any() for own in parts)
         return cls(float(low), float(high), bool(inside))
 
     def __add__(self, other: Extent) -> Extent:
-        if self.low > self.high or other.low > other.high:
-            return other if self.low > self.high else self
+        if not (self.low <= self.high and other.low <= other.high):
+            return self if self.low <= self.high else other
         ends = sorted({self.low, self.high, other.low, other.high})
         return Extent(ends[0], ends[-1], self.inside or other.inside or len(ends) > 2)
 
@@ -101,9 +109,9 @@ class Spread:
     def of(cls, values: Array) -> Spread:
         if len(values) == 0:
             return cls()
-        mean, extent = float(values.mean()), Extent.between(values.min(), values.max(), values)
+        mean = float(values.mean())
         centred = values - mean
-        return cls(len(values), mean, float(centred @ centred), extent)
+        return cls(len(values), mean, float(centred @ centred), Extent.of(values))
 
     def __add__(self, other: Spread) -> Spread:
         if not (self.count and other.count):

@@ -69,10 +69,10 @@ class Layout:
         return self.stages[-1] if self.stages[-1].unit_of_cell is None else None
 
     def describe_psu(self, psu: int) -> str:
-        """Such as "stratum 3, PSU 2"."""
+        """Such as "PSU 2 of stratum 3"."""
         assert self.first_cell_of_psu is not None
-        keys = [key for key in (("strata", 0), ("psu", 0)) if key in self.cells.labels]
-        return self.cells.describe(self.first_cell_of_psu[psu], keys)
+        keys = [key for key in (("psu", 0), ("strata", 0)) if key in self.cells.labels]
+        return " of ".join(self.cells.describe(self.first_cell_of_psu[psu], [key]) for key in keys)
 
     def count_units(self, rows_by_cell: Array) -> tuple[int, int]:
         """The numbers of PSUs and of strata that hold any of these rows."""

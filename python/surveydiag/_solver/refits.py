@@ -37,6 +37,7 @@ class Refits:
     moves: Array  # from the full sample's parameters to the replicate's
     failed: Array
     lost: Array  # how much of each kept parameter lies along directions that it leaves open
+    information: Array  # along each kept parameter, as a share of the full sample's
     # The mean of the replicates' information under fixed, irregular weights. One matrix in all.
     blend: Array
 
@@ -104,6 +105,8 @@ class _Refitter:
         )
         converged = np.array([each.status is Status.CONVERGED for each in searches])
         lost = np.array([each.lost for each in searches])
+        basis = optimum.factor.basis[optimum.factor.kept]
+        along = optimum.factor.whitener @ basis.T / np.linalg.norm(basis, axis=1)
         blend = np.zeros_like(first[0].information)
         for share, sums in zip(self.shares[team], first, strict=True):
             blend += share * sums.information
@@ -112,6 +115,7 @@ class _Refitter:
             np.array([each.result for each in searches]),
             ~converged | lost.any(axis=1),
             lost,
+            np.array([np.sum(sums.information @ along * along, axis=0) for sums in first]),
             optimum.factor.whiten(blend),
         )
 
@@ -145,8 +149,8 @@ def refit_replicates(
         refitter = _Refitter(equation, source, optimum, bar.update, shares)
         teams = [refitter.refit(team) for team in replicate_teams(count, len(optimum.theta))]
     *by_replicate, blends = zip(*(vars(each).values() for each in teams), strict=True)
-    scores, moves, failed, lost = map(np.concatenate, by_replicate)
-    return Refits(scores, moves, failed, lost, np.sum(blends, axis=0))
+    scores, moves, failed, lost, information = map(np.concatenate, by_replicate)
+    return Refits(scores, moves, failed, lost, information, np.sum(blends, axis=0))
 
 
 def warn_of_failed_refits(refits: Refits, replication: Replication, kept_names: list[str]) -> None:

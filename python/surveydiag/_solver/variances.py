@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import SurveyError, check_choice, gather_warnings, warn
+from .._base.errors import NoVarianceWarning, SurveyError, check_choice, gather_warnings, warn
 from .._passes.factor import Factorization
 from .._passes.row_block import RowBlock
 from .._passes.sums import Information, Pass, ScoreProducts, Sums
@@ -183,7 +183,8 @@ class Variances:
             cause = "every stratum is a census or has one PSU"
             if not layout.cells.fpc:
                 meat = np.full_like(meat, np.nan)
-            warn(f"There is no variance to estimate: {cause}. Design-based VIFs are undefined.")
+            text = f"There is no variance to estimate: {cause}. Design-based VIFs are undefined."
+            warn(text if layout.cells.fpc else NoVarianceWarning(text))
             return meat
         if self.units[0] == 1 and (len(layout.stages) == 1 or not by_stages):
             cause = "all the rows used lie in one PSU. Widen the subpopulation"
@@ -203,8 +204,9 @@ class Variances:
             )
         else:
             return meat
-        warn(
+        text = (
             f"There is no variance to estimate: {cause}. Results under the {variance!r} variance "
             "are NaN."
         )
+        warn(NoVarianceWarning(text))
         return np.full_like(meat, np.nan)

@@ -89,6 +89,12 @@ def test_a_lone_reference_leaves_the_differences_among_the_others():
     assert list(fit.get_prediction()["se"].isna()) == list(FRAME.index == 7)
 
 
+def test_a_large_lone_level_leaves_the_other_margins():
+    fit = warned("alone", "y ~ a + g", design_with("psus", g=FRAME.g.mask(FRAME.unit == 13, "z")))
+    with pytest.warns(sd.SurveyWarning, match="at z have no standard errors"):
+        assert list(fit.margins("g").table["se"].isna()) == [False, False, False, True]
+
+
 def test_a_term_for_each_psu_leaves_the_slopes():
     fit = warned(
         "one row or PSU alone", "y ~ a + g + C(unit)", design_with("psus"), small_sample=True
@@ -108,7 +114,7 @@ def test_a_psu_taken_with_certainty_has_its_later_stage():
 def test_batches_and_pooled_fits(tmp_path):
     frame = imputed_survey().assign(x=lambda rows: (rows.stratum == 2) & (rows.psu == 1))
     source = as_source("parquet", random_parts(frame, 0), tmp_path)
-    assert lacking(warned("stratum 2, PSU 1 alone", "y ~ a + x", survey_design(source))) == ["x"]
+    assert lacking(warned("PSU 1 of stratum 2 alone", "y ~ a + x", survey_design(source))) == ["x"]
     fits = [warned("alone", f"y ~ a{m} + x", survey_design(frame)) for m in (1, 2, 3)]
     assert lacking(sd.pool(fits)) == ["x"]
 

@@ -49,6 +49,7 @@ class Screening:
     psus: list[PsuMove]  # those that move a coefficient far, whether or not beyond their limits
     by_row: Deletion | None  # the largest move by any one row
     by_psu: Deletion | None
+    rows_share_a_psu: bool
 
 
 def _refit(fitted: FittedGlm, rows: list[SuspectRow]) -> tuple[InfluenceMeasures, Deletion] | None:
@@ -104,12 +105,13 @@ def screen(fitted: FittedGlm, by_psu: bool) -> Screening:
         suspects = suspect_rows(clean)
     if any(row.is_problem for row in suspects):
         refit = None  # it does not cover them all
-    changes, psus = None, []
+    changes, psus, share_a_psu = None, [], False
     if by_psu:
         block = fitted.solution.source.whole("")
         changes = delete_psus(fitted.solution, block)
         judged, their_changes = measures, changes
-        if left_out and not _crowd_one_psu(measures, block, left_out):
+        share_a_psu = bool(left_out) and _crowd_one_psu(measures, block, left_out)
+        if left_out and not share_a_psu:
             with gather_warnings(silent=True):
                 judged = clean
                 their_changes = delete_psus(clean.solution, clean.solution.source.whole(""))
@@ -119,4 +121,6 @@ def screen(fitted: FittedGlm, by_psu: bool) -> Screening:
         limits = chance.move_limit(np.log(2)), chance.move_limit(CHANCE)
     largest = None if changes is None else largest_by_a_psu(fitted, changes)
     by_row = largest_by_a_row(fitted, measures)
-    return Screening(measures, changes, left_out + suspects, refit, *limits, psus, by_row, largest)
+    return Screening(
+        measures, changes, left_out + suspects, refit, *limits, psus, by_row, largest, share_a_psu
+    )

@@ -49,16 +49,17 @@ def _determined(fitted: FittedGlm, gradients: Array) -> Array:
 
 
 def _lacks_variance(fitted: FittedGlm, whitened: Array) -> Array:
-    """Every average takes in a sparse level's own rows, and their sampling is counted.
+    """An average takes in a sparse level's own rows, and the sampling of those is counted.
 
-    So it counts only what an average has beyond the sample's own mean, and only if that is much.
+    So it keeps its error if it depends little on the level, or about as the sample's mean does.
     """
     if (directions := fitted.estimates.no_variance) is None:
         return np.zeros(len(whitened), dtype=bool)
-    if fitted.information.constant is not None:
-        ones = fitted.information.ones / np.linalg.norm(fitted.information.ones)
-        directions = directions - np.outer(ones, ones @ directions)
-    return share_along(whitened, directions) > _MUCH
+    lacking = share_along(whitened, directions) > _MUCH
+    if fitted.information.constant is None:
+        return lacking
+    ones = fitted.information.ones / np.linalg.norm(fitted.information.ones)
+    return lacking & (share_along(whitened, directions - np.outer(ones, ones @ directions)) > _MUCH)
 
 
 def _result(

@@ -15,6 +15,7 @@ _NEGATIVE_CODE = re.compile(r"([1-9])\1*|9+\d|9{2,}\.9+")
 _MOST_CODES = 8  # at one end
 # The values of this many rows next to a gap show how long the tail is.
 _TAIL_ROWS = 20
+_TIED_ROWS = 3  # so many at one negative value, and none at any other, are no tail
 _KEPT = _MOST_CODES + _TAIL_ROWS
 
 
@@ -47,7 +48,8 @@ def _tail_length(values: Array, counts: Array) -> float:
 def _lies_beyond(code: float, rest: Array, counts: Array) -> bool:
     """`rest` falls. A top code or a long tail's last value has neighbours, or a tail as long."""
     top, bottom, tail = rest[0], rest[-1], _tail_length(rest, counts)
-    if code < 10:  # only beyond a whole scale whose last point is well used
+    if code < 10 and bottom >= 0 and (len(rest) < _TAIL_ROWS or not (rest % 1).any()):
+        # Only beyond a whole scale whose last point is well used.
         is_scale = bottom in (0, 1) and (np.diff(rest) == -1).all()
         # From 0 it may count the days of a week, of which 6 is a rare answer.
         return is_scale and tail == 0 and code - top >= (3 if bottom == 0 else 2)
@@ -58,24 +60,28 @@ def _lies_beyond(code: float, rest: Array, counts: Array) -> bool:
     return logs[0] - logs[1] > min(2 * (logs[1] - logs[2]), np.log(20))
 
 
-def _lies_below(code: float, rest: Array, counts: Array) -> bool:
-    """`rest` rises. A scale that runs through zero has no break there."""
+def _lie_below(count: int, values: Array, counts: Array) -> bool:
+    """Whether the first few of some rising values lie below the rest."""
+    code, rest, rows = values[count - 1], values[count:], counts[count:]
     if rest[0] < 0:
-        return code <= -10 and _lies_beyond(-code, -rest, counts)
-    if (code, rest[0], rest[1]) == (-1, 0, 1):
-        return False
-    return rest[0] - code > min(2 * _tail_length(rest, counts), rest[-1] - rest[0])
+        return code <= -7 and _lies_beyond(-code, -rest, rows)
+    is_tied = counts[:count].sum() >= _TIED_ROWS
+    if (
+        np.ptp(np.diff(values[: count + 2])) == 0
+    ):  # a scale that runs through zero, unless so lopsided
+        return is_tied and values[0] == -1 and values[-1] >= 10
+    return is_tied or rest[0] - code > min(2 * _tail_length(rest, rows), rest[-1] - rest[0])
 
 
 def suspect_codes(found: Counter[float]) -> dict[float, int]:
     """From the sum of `count_end_values`: the likely codes, each with its number of rows."""
     values = np.array(sorted(found))
     counts, size = np.array([found[value] for value in values]), len(values)
-    if np.array_equal(values, -values[::-1]) and values[-1] < 10:  # a scale such as -2, -1, 1, 2
+    if np.array_equal(values, -values[::-1]) and values[-1] < 7:  # a scale such as -2, -1, 1, 2
         return {}
     is_code = np.array([looks_like_a_code(value) for value in values])
     lows = range(1, min(np.cumprod(is_code & (values < 0)).sum(), _MOST_CODES, size - 2) + 1)
-    low = max((k for k in lows if _lies_below(values[k - 1], values[k:], counts[k:])), default=0)
+    low = max((k for k in lows if _lie_below(k, values, counts)), default=0)
     highs = min(np.cumprod((is_code & (values > 0))[::-1]).sum(), _MOST_CODES, size - low - 2)
     ends = range(size - highs, size)
     apart = (k for k in ends if _lies_beyond(values[k], values[low:k][::-1], counts[low:k][::-1]))

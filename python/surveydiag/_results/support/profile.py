@@ -13,16 +13,24 @@ import pandas as pd
 
 from ..._base.parts import SumOfEach
 from ..._document import numerals as nm
-from ..._document.blocks import Block, Note, Section, label_of, records, table_of
+from ..._document.blocks import Block, Note, Section, records, table_of
 from ..._formula.dates import from_days
 from ..._formula.value_warnings import taken_as_numbers
 from ..records import FittedGlm
 from ..variables import Extent, time_kind
 from .cells import CellCounter, CellCounts
 from .codes import count_end_values, looks_like_a_code, suspect_codes
-from .rows import PickedRow, SampleRows, largest_of, pick_largest, sample_rows, variables_of
+from .rows import (
+    PickedRow,
+    SampleRows,
+    largest_of,
+    pick_largest,
+    sample_rows,
+    value_in_words,
+    variables_of,
+)
 
-_HEAVIEST = 10
+_HEAVIEST = 30
 _LEAST_SHARE = 0.01  # of all the weight, for a row to be among the heaviest
 
 
@@ -62,8 +70,7 @@ def _weights_of(total: float, rows: SampleRows) -> list[Any]:
 
 def _first_look(names: list[Hashable], total: float, rows: SampleRows) -> SumOfEach[Any]:
     response = rows.in_use(np.asarray(rows.block.response))
-    own = Extent.between(response.min(), response.max(), response) if len(response) else Extent()
-    extents = SumOfEach([*rows.extents(names), own])
+    extents = SumOfEach([*rows.extents(names), Extent.of(response)])
     return SumOfEach([extents, rows.gaps(), *_weights_of(total, rows)])
 
 
@@ -141,18 +148,12 @@ def profile_sample(fitted: FittedGlm) -> Profile:
     )
 
 
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if value.is_integer() and abs(value) < 1e15 else nm.estimate(value)
-
-
 def _written(value: float, kind: str | None) -> str:
     if not np.isfinite(value):
         return ""
-    return (
-        _number(value)
-        if kind is None
-        else label_of(pd.Series([from_days(value, kind)])[0]).removesuffix(" 00:00:00")
-    )
+    if kind is not None:
+        return value_in_words(pd.Series([from_days(value, kind)])[0])
+    return f"{value:,.0f}" if value.is_integer() and abs(value) < 1e15 else nm.estimate(value)
 
 
 def variables_section(fitted: FittedGlm, profile: Profile) -> Section:

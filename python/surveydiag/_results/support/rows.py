@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from ..._formula.prepare import Prepared
 from ..._formula.spec import Spec
 from ..._formula.values import Coded, Numbers
 from ..._passes.row_block import RowBlock
+from ..._passes.sums import column_ends
 from ..._sampling.layout import Layout
 from ..predictions import index_of
 from ..records import FittedGlm
@@ -94,7 +95,12 @@ def largest_of(rows: list[PickedRow], count: int) -> list[PickedRow]:
     return sorted(rows, key=lambda row: -row.size)[:count]
 
 
-def _text(value: Any) -> str:
+def _response_of_matrix(spec: Spec) -> str:
+    """A column may have its name too."""
+    return spec.response + " (response)" * (spec.response in spec.names)
+
+
+def value_in_words(value: Any) -> str:
     if isinstance(value, float) and not value.is_integer():
         return "missing" if np.isnan(value) else f"{value:.6g}"
     return label_of(value).removesuffix(" 00:00:00")
@@ -107,10 +113,11 @@ class SampleRows:
     spec: Spec
     block: RowBlock
     prepared: Prepared | None = None
+    uses_all: bool = False  # known beforehand, which saves a pass
 
     @cached_property
     def used(self) -> Array:
-        return self.block.complete()
+        return np.ones(self.block.count, dtype=bool) if self.uses_all else self.block.complete()
 
     @cached_property
     def _matrices(self) -> list[Array]:
@@ -119,7 +126,7 @@ class SampleRows:
     @cached_property
     def _columns(self) -> dict[Hashable, Array]:
         columns = [column for part in self._matrices for column in part.T]
-        return dict(zip([*self.spec.names, self.spec.response], columns, strict=True))
+        return dict(zip([*self.spec.names, _response_of_matrix(self.spec)], columns, strict=True))
 
     def in_use(self, values: Array) -> Array:
         return values if self.used.all() else values[self.used]
@@ -139,20 +146,14 @@ class SampleRows:
         if self.prepared is not None:
             every = (self.numbers(name) for name in names)
             own = (np.full(1, np.nan) if each is None else self.in_use(each) for each in every)
-            return [Extent.between(np.fmin.reduce(x), np.fmax.reduce(x), x) for x in own]
+            return [Extent.of(x) for x in own]
         # A matrix is read once for all its columns, whichever way they run.
-        rows: Any = True if self.used.all() else self.used[:, None]
-        lows, highs = (
-            np.concatenate(
-                [end.reduce(part, 0, float, where=rows, initial=start) for part in self._matrices]
-            )
-            for end, start in ((np.minimum, np.inf), (np.maximum, -np.inf))
-        )
-        ends = dict(zip(self._columns, zip(lows, highs, strict=True), strict=True))
+        both = column_ends(replace(self.block, terms=self._matrices))
+        ends = dict(zip(self._columns, both.T.tolist(), strict=True))
         sample = np.flatnonzero(self.used)[:100]
-        found = [Extent.between(*ends[name], self._columns[name][sample]) for name in names]
+        found = [Extent.between(ends[name], self._columns[name][sample]) for name in names]
         return [
-            Extent.between(*ends[name], self.in_use(self._columns[name]))
+            Extent.between(ends[name], self.in_use(self._columns[name]))
             if own.has_two_values
             else own
             for name, own in zip(names, found, strict=True)
@@ -171,28 +172,30 @@ class SampleRows:
 
     def value(self, name: Hashable, row: int) -> str:
         if self.prepared is None:
-            return _text(plain(self._columns[name][row]))
+            return value_in_words(plain(self._columns[name][row]))
         table = self.prepared.table
         value = plain(table.column(name, "the formula").iloc[row])
-        return _text(table.value_labels.get(str(name), {}).get(value, value))
+        return value_in_words(table.value_labels.get(str(name), {}).get(value, value))
 
 
-def _of_formula(spec: Spec, response: str, prepared: Prepared) -> SampleRows:
-    return SampleRows(spec, prepared.block(spec, response), prepared)
+def _of_formula(spec: Spec, response: str, uses_all: bool, prepared: Prepared) -> SampleRows:
+    return SampleRows(spec, prepared.block(spec, response), prepared, uses_all)
 
 
 def sample_rows(fitted: FittedGlm) -> Parts[SampleRows]:
-    model = fitted.model
+    model, uses_all = fitted.model, not any(fitted.left_out.values())
     if model.formula is None or model.prepared is None:
-        return fitted.solution.source.map(partial(SampleRows, model.spec))
-    return model.prepared.map(partial(_of_formula, model.spec, model.formula.response.name))
+        return fitted.solution.source.map(partial(SampleRows, model.spec, uses_all=uses_all))
+    return model.prepared.map(
+        partial(_of_formula, model.spec, model.formula.response.name, uses_all)
+    )
 
 
 def variables_of(fitted: FittedGlm) -> list[Hashable]:
     """The response's come first."""
     formula, spec = fitted.model.formula, fitted.spec
     if formula is None:
-        return list(dict.fromkeys([spec.response, *(t.name for t in spec.terms if t.factors)]))
+        return [_response_of_matrix(spec), *(term.name for term in spec.terms if term.factors)]
     return list(dict.fromkeys(name for each in formula.expressions for name in each.variables))
 
 

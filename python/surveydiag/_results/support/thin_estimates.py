@@ -22,13 +22,16 @@ from .rows import PickedRow, Place, largest_of, name_of, pick_largest, psu_index
 _MOST_UNITS = 3
 # A variance is too small to trust if chance would seldom give it, and it is this share or less.
 _CHANCE, _LEAST_EFFECT = 0.005, 0.2
+_UNEVEN = 0.3  # a little over that of four equal PSUs, since the replicates estimate it roughly
 
 
 @dataclass(frozen=True)
 class ThinEstimate:
     column: int
     df: float
-    units: list[str]  # the fewest PSUs or rows that hold half its variance, or else the first few
+    units: list[
+        str
+    ]  # the few rows, or else PSUs, that hold half its variance, or else the first few
     places: list[Place]  # theirs, if they are rows
     share: float  # that they hold, if the rows were independent and alike
     limits: tuple[float, float]  # of its small-sample interval
@@ -53,17 +56,15 @@ def _heaviest_rows(point: Point, direction: Array, block: RowBlock) -> list[Pick
 
 def thin_estimate(fitted: FittedGlm, column: int, df: float) -> ThinEstimate:
     solution, estimates, variances = fitted.solution, fitted.estimates, fitted.variances
-    vector, places = estimates.unshifted(estimates.basis)[column], []
+    vector = estimates.unshifted(estimates.basis)[column]
     parts = variances.effective_df.variance_parts(vector[None])[:, 0]
-    if solution.layout.rows_are_psus:
-        task = partial(_heaviest_rows, solution.point, estimates.basis @ vector)
-        rows = largest_of(solution.source.reduce(task), _MOST_UNITS)
-        sizes, names = [row.size for row in rows], [row.name for row in rows]
-        places = [row.place for row in rows]
-    else:
+    task = partial(_heaviest_rows, solution.point, estimates.basis @ vector)
+    rows = largest_of(solution.source.reduce(task), _MOST_UNITS)
+    sizes, names, places = [r.size for r in rows], [r.name for r in rows], [r.place for r in rows]
+    if not solution.layout.rows_are_psus and 2 * sum(sizes) < parts.sum():
         psus = np.argsort(-parts, kind="stable")[:_MOST_UNITS]
         index = psu_index(solution.layout, psus)
-        sizes, names = list(parts[psus]), [name_of(label, index) for label in index]
+        sizes, names, places = list(parts[psus]), [name_of(label, index) for label in index], []
     shares = np.cumsum(sizes) / parts.sum()
     count = min(int(np.searchsorted(shares, 0.5)) + 1, len(shares))
     with gather_warnings(silent=True):  # they are the fit's own
@@ -71,6 +72,20 @@ def thin_estimate(fitted: FittedGlm, column: int, df: float) -> ThinEstimate:
     table = interval_table(estimates.values[[column]], error, df, ALPHA)
     limits = table["lower"].item(), table["upper"].item()
     return ThinEstimate(column, df, names[:count], places[:count], shares[count - 1], limits)
+
+
+def in_few_psus(fitted: FittedGlm) -> dict[int, float]:
+    """Under replicates: by column, about how many PSUs hold its information, if that is very few.
+
+    A total's relative variance over the replicates is about the sum of the PSUs' squared shares.
+    """
+    if not (refits := fitted.variances.refits):
+        return {}
+    squares = np.zeros(len(fitted.estimates.names))
+    spread = fitted.variances.design.of_replicates(refits.information - 1)
+    squares[fitted.information.factor.kept] = spread.diagonal()
+    columns = np.flatnonzero((squares > _UNEVEN) & (fitted.estimates.errors > 0))
+    return {int(k): max(1 / squares[k], 1) for k in columns}
 
 
 def too_precise(fitted: FittedGlm) -> dict[int, float]:
