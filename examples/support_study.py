@@ -113,6 +113,7 @@ class Setting:
 
 _PEOPLE = Setting("people", clusters(30, 2), PEOPLE)
 _OBESE = replace(_PEOPLE, formula="obese ~ age + female + income", family="binomial")
+_NO_GIANT = "dnum != 401"  # the district that has 9% of the schools
 INTERVALS = {
     "15 districts": Setting("schools", clusters(15), SCHOOLS),
     "30 districts, a district's predictor": Setting(
@@ -130,6 +131,12 @@ INTERVALS = {
     "NHANES, rare outcome": replace(_OBESE, formula="severe ~ age + female + income"),
     "NHANES, heavy weights": replace(_PEOPLE, change=with_heavy_weights),
     "NHANES, Mexican Americans, Fay": replace(_OBESE, subpop="race == 1", fay=True),
+    "30 districts, a district's predictor, no giant": Setting(
+        "schools", clusters(30), "api00 ~ ell + district_meals", subpop=_NO_GIANT
+    ),
+    "40 districts, high schools, no giant": Setting(
+        "schools", clusters(40), SCHOOLS, subpop=f"stype == 'H' and {_NO_GIANT}"
+    ),
 }
 
 
@@ -274,6 +281,9 @@ SOUND = {
     ),
     "400 schools": Setting("schools", single_rows(400, 0.5), "api00 ~ ell + meals + stype"),
     "100 districts": Setting("schools", clusters(100), "api00 ~ meals + stype"),
+    "NHANES, women over 60": replace(
+        _OBESE, formula="obese ~ income", subpop="female == 1 and age > 60"
+    ),
 }
 
 

@@ -34,7 +34,7 @@ class CoefficientMethods:
 
     @property
     def bse(self) -> pd.Series:
-        """The design-based standard errors."""
+        """The design-based standard errors; NaN where the data hold no variance for one."""
         return pd.Series(self._fits.estimates.errors, self._fits.estimates.index)
 
     @property
@@ -44,7 +44,7 @@ class CoefficientMethods:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided, from t on `df_design` degrees of freedom or, if pooled, on `df`."""
+        """Two-sided, from t on `df_design`, a small sample's `effective_df` or a pool's `df`."""
         return coefficient_table(self._fits.estimates)["p"].rename(None)
 
     def cov_params(self) -> pd.DataFrame:

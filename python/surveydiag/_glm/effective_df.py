@@ -158,6 +158,8 @@ class EffectiveDf:
 
     def variance_parts(self, vectors: Array) -> Array:
         """Σ w²γ(l'x)² in each PSU, or each stratum of rows. It has a column for each estimate."""
+        if self.solution.layout.cell_count == 1:  # K has it, and costs less than this pass
+            return np.sum(vectors @ self.working * vectors, axis=1)[None]
         solution, basis = self.solution, self.solution.factor.shifted_basis @ vectors.T
         task = partial(squares_by_cell, solution.point, basis)
         return unit_totals(

@@ -123,6 +123,9 @@ def _deletion_weights(layout: Layout) -> Array:
 
 
 def _summed(values: Array, group: Array, count: int) -> Array:
+    """Where each row is a group of its own, that is `values` itself, and no copy."""
+    if np.array_equal(group, np.arange(count)):
+        return values
     return _core.sum_by_group(np.ascontiguousarray(values), group.astype(np.int32), count)
 
 
@@ -134,7 +137,7 @@ def _squares_at_stage(solution: Solution, stage: Stage, basis: Array, totals: Ar
         return own * stage.factor[:, None]
     strata, unit = stage.stratum_of_unit, stage.unit_of_cell
     own = _summed(totals, unit, len(strata))
-    own -= (_summed(own, strata, len(stage.size)) * stage.to_mean)[strata]
+    own = own - (_summed(own, strata, len(stage.size)) * stage.to_mean)[strata]
     own *= own * (stage.factor[strata] / np.bincount(unit))[:, None]
     return own[unit]
 

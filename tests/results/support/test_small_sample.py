@@ -182,6 +182,12 @@ def test_given_df_is_a_bound_and_the_default_is_unchanged():
     assert_allclose(pickle.loads(pickle.dumps(corrected)).anova(), corrected.anova())
 
 
+def test_a_pickled_report_holds_no_rows():
+    fit = small("y ~ a + g", survey_design(FRAME))
+    saved = pickle.dumps((fit.report(margins="g", emmeans="g", anova=True), fit.weighting()))
+    assert FRAME.a.to_numpy()[:2].tobytes() not in saved
+
+
 def test_pooled_fits():
     design = survey_design(imputed_survey())
     fits = [small(f"y ~ a{m} + g", design) for m in range(1, 5)]

@@ -16,7 +16,7 @@ from ..._document.document import Shown
 from .combinations import exact_product
 from .comparisons import compare_means
 from .mean_rows import MeanRows, joined
-from .means_display import PLOT_SIZE, draw_means, means_blocks
+from .means_display import PLOT_SIZE, drawing_of, means_blocks
 from .wald import WaldTest, wald_test_of_zero
 
 if TYPE_CHECKING:
@@ -147,7 +147,7 @@ class Means(Shown):
         -------
         matplotlib axes
         """
-        return draw_means(self._rows, axes_for(ax, PLOT_SIZE))
+        return drawing_of(self._rows)(axes_for(ax, PLOT_SIZE))
 
     def _section(self) -> Section:
         return Section(self._rows.title, means_blocks(self._rows, "link"))

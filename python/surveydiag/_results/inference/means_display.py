@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._base.errors import listing
 from ..._document import numerals as nm
@@ -62,9 +66,15 @@ def means_blocks(means: MeanRows, scale: str) -> list[Block]:
     ]
 
 
-def draw_means(means: MeanRows, ax: Any) -> Any:
+def drawing_of(means: MeanRows) -> Callable[[Any], Any]:
+    """What draws them on some axes. It holds no rows, which a small sample's estimates do."""
+    plain = replace(means, estimates=replace(means.estimates, small_sample=()))
+    return partial(_draw, plain, means.table(0.05, "response"))
+
+
+def _draw(means: MeanRows, table: pd.DataFrame, ax: Any) -> Any:
     """A number, or else the first factor, runs along the plot. The other factors are series."""
-    table, keys = means.table(0.05, "response"), list(means.axes)
+    keys = list(means.axes)
     along = next((key for key in keys if means.axes[key].is_numeric), next(iter(keys), None))
     others = [key for key in keys if key != along]
     levels = means.axes[along].labels if keys else ["overall"]

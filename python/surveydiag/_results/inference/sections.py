@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -25,7 +24,7 @@ from ..labels import DisplayLabels
 from .axes import as_list
 from .mean_rows import joined
 from .means import Means, rows_of
-from .means_display import PLOT_SIZE, draw_means, means_blocks
+from .means_display import PLOT_SIZE, drawing_of, means_blocks
 from .wald import WaldTest
 
 _TESTS = {
@@ -105,7 +104,7 @@ def margins_section(key: str, names: Sequence[Any], results: Sequence[Means]) ->
     for name, means in zip(names, results, strict=True):
         rows, compared = rows_of(means), _against_first(means)
         if len(means.table) > 1:
-            blocks.append(Figure(partial(draw_means, rows), PLOT_SIZE, rows.title))
+            blocks.append(Figure(drawing_of(rows), PLOT_SIZE, rows.title))
         blocks += means_blocks(rows, "response")
         for kind, table in compared.items():
             columns = estimate_columns("se", "lower", "upper", "p")

@@ -48,7 +48,7 @@ class Weights(NamedTuple):
 
 @dataclass(frozen=True)
 class Profile:
-    extents: dict[Hashable, Extent]  # by variable, in the rows used; NaN for text
+    extents: dict[Hashable, Extent]  # by variable, in the rows used; empty for text
     kinds: dict[Hashable, str]  # of the variables that are dates or durations
     gaps: Counter[Any]
     codes: dict[Hashable, dict[float, int]]  # likely codes, with their numbers of rows

@@ -14,6 +14,7 @@ import pandas as pd
 from ..._base.arrays import Array, plain
 from ..._base.parts import Parts
 from ..._document.blocks import label_of
+from ..._formula.evaluate import is_direct
 from ..._formula.prepare import Prepared
 from ..._formula.spec import Spec
 from ..._formula.values import Coded, Numbers
@@ -100,6 +101,12 @@ def _response_of_matrix(spec: Spec) -> str:
     return spec.response + " (response)" * (spec.response in spec.names)
 
 
+def _may_have_gaps(prepared: Prepared) -> bool:
+    """In the rows used, which code such as x.fillna(0) allows."""
+    direct = {name for each in prepared.expressions if is_direct(each) for name in each.variables}
+    return not all(direct.issuperset(each.variables) for each in prepared.computed)
+
+
 def value_in_words(value: Any) -> str:
     if isinstance(value, float) and not value.is_integer():
         return "missing" if np.isnan(value) else f"{value:.6g}"
@@ -145,8 +152,7 @@ class SampleRows:
             return [Extent()] * len(names)
         if self.prepared is not None:
             every = (self.numbers(name) for name in names)
-            own = (np.full(1, np.nan) if each is None else self.in_use(each) for each in every)
-            return [Extent.of(x) for x in own]
+            return [Extent() if each is None else Extent.of(self.in_use(each)) for each in every]
         # A matrix is read once for all its columns, whichever way they run.
         both = column_ends(replace(self.block, terms=self._matrices))
         ends = dict(zip(self._columns, both.T.tolist(), strict=True))
@@ -161,14 +167,16 @@ class SampleRows:
 
     def gaps(self) -> Counter[Any]:
         """How often each variable is missing in the rows that could otherwise be used."""
-        if self.prepared is None and self.used.all():
+        prepared = self.prepared
+        if self.uses_all and not (prepared and _may_have_gaps(prepared)):
             return Counter()
-        base = self.block if self.prepared is None else self.prepared.base
-        others = base.inputs[len(self._columns) :] if self.prepared is None else base.inputs
-        columns = [*(self._columns.items() if self.prepared is None else ()), *others]
+        base = self.block if prepared is None else prepared.base
+        columns: list[tuple[Hashable, Array]] = [*base.inputs]  # such as an offset
+        if prepared is None:  # a matrix's columns come first among them, under longer titles
+            columns[: len(self._columns)] = self._columns.items()
         wanted = RowBlock(base.count, [], weights=base.weights, keep=base.subpop).complete()
         gaps = Counter({name: np.count_nonzero(np.isnan(x) & wanted) for name, x in columns})
-        return +gaps if self.prepared is None else gaps + self.prepared.count_gaps()
+        return +gaps if prepared is None else gaps + prepared.count_gaps()
 
     def value(self, name: Hashable, row: int) -> str:
         if self.prepared is None:

@@ -97,9 +97,19 @@ def too_precise(fitted: FittedGlm) -> dict[int, float]:
     estimates, variances = fitted.estimates, fitted.variances
     if not variances.refits or fitted.variances.design_df < 1:
         return {}
-    with np.errstate(divide="ignore", invalid="ignore"):
-        effects = estimates.errors**2 / estimates.sandwich(variances.independent_rows).diagonal()
-    effects[fitted.information.intercepts] = np.nan
-    df = variances.design_df
-    limit = min(_LEAST_EFFECT, 2 * special.gammaincinv(df / 2, _CHANCE / len(effects)) / df)
+    df, sums = variances.design_df, fitted.solution.sums
+    limit = min(_LEAST_EFFECT, 2 * special.gammaincinv(df / 2, _CHANCE / len(estimates.names)) / df)
+
+    def effects_against(covariance: Array) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            effects = estimates.errors**2 / estimates.sandwich(covariance).diagonal()
+        effects[fitted.information.intercepts] = np.nan
+        return effects
+
+    # The variance of rows that are also alike is at hand, and usually spares the pass.
+    if not (
+        effects_against(variances.effective_df.working * sums.pearson / sums.weight) < 2 * limit
+    ).any():
+        return {}
+    effects = effects_against(variances.independent_rows)
     return {int(k): float(effects[k]) for k in np.flatnonzero((effects > 0) & (effects < limit))}
