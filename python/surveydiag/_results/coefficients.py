@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from .._base.arguments import check_alpha
 from .._base.arrays import Array
 from .estimates import Estimates
-from .fitting import small_sample_of
+from .fitting import with_own_df
 from .inference.combinations import interval_table, two_sided_p
 from .pooling.degrees_of_freedom import barnard_rubin
 from .pooling.fit_set import FitSet
@@ -35,8 +33,8 @@ def coefficient_table(estimates: Estimates, alpha: float = 0.05) -> pd.DataFrame
 
 def effective_df(fitted: FittedGlm) -> Array:
     """NaN for a coefficient that is aliased, or has no standard error."""
-    estimates, df = fitted.estimates, np.where(np.isnan(fitted.estimates.errors), np.nan, fitted.df)
-    estimates = replace(estimates, small_sample=small_sample_of(fitted.variances))
+    estimates = with_own_df(fitted.estimates, fitted.variances)
+    df = np.where(np.isnan(fitted.estimates.errors), np.nan, fitted.df)
     return estimates.own_df(estimates.unshifted(estimates.basis), df)
 
 

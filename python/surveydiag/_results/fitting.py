@@ -82,20 +82,9 @@ def _warn_of_no_df(variances: Variances) -> None:
         )
 
 
-def small_sample_of(variances: GlmVariances) -> tuple[SmallSample]:
-    bread = None if variances.refits else variances.bread
-    return (
-        SmallSample(
-            variances.effective_df, np.eye(variances.factor.rank) if bread is None else bread
-        ),
-    )
-
-
-def for_small_sample(estimates: Estimates, variances: GlmVariances) -> Estimates:
-    (own,) = small_sample_of(variances)
-    working = own.to_model @ variances.effective_df.working @ own.to_model
-    covariance = variances.small_sample_covariance
-    return replace(estimates, covariance=covariance, simple_random=working, small_sample=(own,))
+def with_own_df(estimates: Estimates, variances: GlmVariances) -> Estimates:
+    own = SmallSample(variances.effective_df, np.eye(variances.factor.rank))
+    return replace(estimates, small_sample=(own,))
 
 
 def _warn_of_lone_units(fitted: FittedGlm) -> None:
@@ -136,7 +125,11 @@ def record_glm(
         unbounded = [] if estimates.no_variance is None else [estimates.no_variance]
         estimates = replace(estimates, no_variance=span_of(np.hstack([*unbounded, *lone])))
     if model.small_sample:
-        estimates = for_small_sample(estimates, variances)
+        estimates = replace(
+            with_own_df(estimates, variances),
+            covariance=variances.small_sample_covariance,
+            simple_random=variances.within_bread(variances.effective_df.working),
+        )
     return FittedGlm(
         **vars(replace(fitted, estimates=estimates)),
         model=model,

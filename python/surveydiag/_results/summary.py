@@ -79,7 +79,8 @@ def coefficient_section(fits: FitSet[Fitted], alpha: float, r_squared: float | N
     notes = [] if r_squared is None else [f"{prefix}R-squared {nm.fraction(r_squared)}."]
     more, is_small = {}, bool(fits.estimates.small_sample)
     if is_small:
-        notes.append("Standard errors and df have Bell and McCaffrey's small-sample correction.")
+        corrected = "The df" if fitted.variances.refits else "Standard errors and df"
+        notes.append(f"{corrected} have Bell and McCaffrey's small-sample correction.")
     if is_small or fits.is_pooled:
         del columns["t"]  # so that the table fits a terminal
         columns["df"] = ("df", nm.rounded)
