@@ -167,7 +167,7 @@ def variables_section(fitted: FittedGlm, profile: Profile) -> Section:
         list(rows.values()),
         pd.Index(list(rows), tupleize_cols=False),
         ["min", "max", "levels", "missing"],
-    )
+    ).replace([np.inf, -np.inf], np.nan)
     shown = table.astype(object)
     for key in ("min", "max"):
         shown[key] = [_written(float(x), profile.kinds.get(name)) for name, x in table[key].items()]
