@@ -202,8 +202,7 @@ class EffectiveDf:
 
     def _compute(self, vectors: Array) -> Array:
         solution, df = self.solution, np.full(len(vectors), self.most, float)
-        if solution.source.in_memory:
-            solution.check_rows()
+        solution.check_rows_in_memory()
         wanted = np.ones(len(df), dtype=bool)
         if self.most < np.inf:  # fitting costs about one for each coefficient, and no more
             wanted = ~(self.rough(vectors) > 4 * self.most + vectors.shape[1])

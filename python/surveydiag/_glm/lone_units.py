@@ -6,13 +6,13 @@ covariance is singular.
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from .._base.arrays import Array
+from .._passes.factor import is_positive
 from .._passes.row_block import RowBlock
 from .._passes.rowwise import project
 from .._passes.sums import Point
@@ -33,15 +33,9 @@ class LoneUnit:
     row: object = None  # the label, if it is a row
 
 
-def _is_positive(matrix: Array, least: float) -> bool:
-    with suppress(np.linalg.LinAlgError):
-        return np.linalg.cholesky(matrix - least * np.eye(len(matrix))) is not None
-    return False
-
-
 def _doubtful_directions(meat: Array) -> Array:
     least = _DOUBTFUL * meat.diagonal().max()
-    if _is_positive(meat, least):
+    if is_positive(meat, least):
         return meat[:, :0]
     values, vectors = np.linalg.eigh(meat)
     return vectors[:, values <= least]
@@ -82,7 +76,7 @@ def _lone_psus(solution: Solution, doubtful: Array) -> list[LoneUnit]:
         psus = psus[unit_totals(stage, squares).sum(axis=1)[psus] > _NEAR_ONE]
     for team, parts in psu_information(solution, psus):
         for psu, part in zip(team, parts, strict=True):
-            if np.sum(part * part) > _NEAR_ONE and not _is_positive(-part, LEVERAGE_GAP - 1):
+            if np.sum(part * part) > _NEAR_ONE and not is_positive(-part, LEVERAGE_GAP - 1):
                 shares, axes = np.linalg.eigh(part)
                 if (own := np.abs(1 - shares) <= LEVERAGE_GAP).any():
                     found.append(LoneUnit(layout.describe_psu(psu), axes[:, own]))

@@ -109,6 +109,11 @@ class Solution:
     def check_rows(self) -> None:
         self.sum_again(ScoreProducts.NONE)
 
+    def check_rows_in_memory(self) -> None:
+        """Files are checked when they are read, which spares them this pass."""
+        if self.source.in_memory:
+            self.check_rows()
+
     def check_unchanged(self, deviance: float) -> None:
         """The data are read in place, so a later pass must find them as the fit left them."""
         slack = 1e-9 * abs(self.sums.deviance) + 1e-24 * self.reading.sums.response_squares

@@ -52,6 +52,15 @@ def centred(root: Array, ones: Array) -> Array:
     return root - ones[:, None] * (ones @ root / (ones @ ones))
 
 
+def is_positive(matrix: Array, least: float) -> bool:
+    """Whether every eigenvalue is above `least`. Cholesky's factor tells that far more cheaply."""
+    try:
+        np.linalg.cholesky(matrix - least * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
 def sandwich(basis: Array, kept: Array, whitened: Array) -> Array:
     """F V F', with NaN in the rows and columns that are not `kept`."""
     basis = np.where(kept[:, None], basis, np.nan)

@@ -18,7 +18,7 @@ from .records import Fitted, FittedGlm
 def coefficient_table(estimates: Estimates, alpha: float = 0.05) -> pd.DataFrame:
     """With each one's own df if it has any and, if pooled, its fraction of missing information."""
     check_alpha(alpha)
-    whitened = estimates.unshifted(estimates.basis)
+    whitened = estimates.value_basis
     df = estimates.own_df(whitened, np.where(estimates.aliasing.kept, estimates.df, np.nan))
     more = {"df": df} if estimates.small_sample else {}
     if estimates.between is not None:
@@ -35,7 +35,7 @@ def effective_df(fitted: FittedGlm) -> Array:
     """NaN for a coefficient that is aliased, or has no standard error."""
     estimates = with_own_df(fitted.estimates, fitted.variances)
     df = np.where(np.isnan(fitted.estimates.errors), np.nan, fitted.df)
-    return estimates.own_df(estimates.unshifted(estimates.basis), df)
+    return estimates.own_df(estimates.value_basis, df)
 
 
 def has_rescaled_weights(fitted: Fitted) -> bool:

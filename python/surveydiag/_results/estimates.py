@@ -118,14 +118,19 @@ class Estimates:
         """NaN where a column is aliased."""
         return np.where(self.aliasing.kept, self.unshifted(self.shifted), np.nan)
 
+    @property
+    def value_basis(self) -> Array:
+        """A row for each of the `values`, as a combination in the basis."""
+        return self.unshifted(self.basis)
+
     def sandwich(self, matrix: Array) -> Array:
         """A matrix like V as a covariance of the `values`."""
-        return sandwich(self.unshifted(self.basis), self.aliasing.kept, matrix)
+        return sandwich(self.value_basis, self.aliasing.kept, matrix)
 
     @cached_property
     def value_covariance(self) -> Array:
         covariance = self.sandwich(self.covariance)
-        lacking = self.lacks_variance(self.unshifted(self.basis))
+        lacking = self.lacks_variance(self.value_basis)
         covariance[lacking] = covariance[:, lacking] = np.nan
         return covariance
 

@@ -90,7 +90,7 @@ def with_own_df(estimates: Estimates, variances: GlmVariances) -> Estimates:
 def _warn_of_lone_units(fitted: FittedGlm) -> None:
     """Separation has its own warning."""
     estimates, unbounded = fitted.estimates, fitted.solution.optimum.unbounded
-    whitened, units = estimates.unshifted(estimates.basis), fitted.variances.lone_units
+    whitened, units = estimates.value_basis, fitted.variances.lone_units
     if unbounded is not None:
         whitened = whitened * (share_along(whitened, unbounded) <= LEAST_DEPENDENCE)[:, None]
         units = [u for u in units if (share_along(whitened, u.directions) > LEAST_DEPENDENCE).any()]

@@ -113,8 +113,7 @@ def _unweighted_fit(fitted: FittedGlm) -> Solution:
             "weighting compares the fit with an unweighted one, but the design has no weights. "
             "Name them with weights= (--weights)."
         )
-    if solution.source.in_memory:
-        solution.check_rows()
+    solution.check_rows_in_memory()
     with gather_warnings(silent=True):  # they would repeat the fit's own
         other = fitted.model.solve(
             solution.source.map(without_weights), solution.design, solution.parameters

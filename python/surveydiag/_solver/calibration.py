@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .._passes.factor import Factorization
+from .._passes.factor import Factorization, is_positive
 from .._passes.first_reading import FirstReading
 from .._passes.replicate_sums import replicate_teams, sum_replicates
 from .._passes.row_block import RowBlock, Source
@@ -82,9 +82,8 @@ class _Search(Search[EquationSums]):
 
     def plan(self, trial: EquationSums) -> Array:
         gap, curvature = trial.score, trial.information
-        try:
-            np.linalg.cholesky(curvature - 1e-14 * curvature.trace() * np.eye(len(gap)))
-        except np.linalg.LinAlgError:  # some rows' ratios have run into a limit of F
+        if not is_positive(curvature, 1e-14 * curvature.trace()):
+            # Some rows' ratios have run into a limit of F.
             self.status = Status.STUCK
             return 0 * gap
         if self.rule.span * np.linalg.norm(gap) <= _TOLERANCE * self.scale:

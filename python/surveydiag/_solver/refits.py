@@ -11,6 +11,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import listing, warn
 from .._base.progress import progress
+from .._passes.factor import is_positive
 from .._passes.replicate_sums import replicate_teams
 from .._passes.row_block import Source
 from .._passes.sums import Information
@@ -63,9 +64,9 @@ class _ReplicateSearch(Search[EquationSums]):
 
     def _invert(self, information: Array) -> Array:
         """The inverse over the directions that the replicate determines. Notes any others."""
-        with suppress(np.linalg.LinAlgError):
-            np.linalg.cholesky(information - _LEAST_INFORMATION * np.eye(len(information)))
-            return np.linalg.inv(information)
+        if is_positive(information, _LEAST_INFORMATION):
+            with suppress(np.linalg.LinAlgError):
+                return np.linalg.inv(information)
         values, vectors = np.linalg.eigh(information)
         known, basis = np.abs(values) > _LEAST_INFORMATION, self.factor.basis[self.factor.kept]
         self.lost += np.sum((basis @ vectors[:, ~known]) ** 2, 1) / np.sum(basis**2, 1)

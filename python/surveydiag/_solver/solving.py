@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -32,10 +32,13 @@ class Optimum:
     factor: Factorization
     iterations: int
     converged: bool
-    diverging: bool = False  # whether some parameters grow without bound
     moves: Array | None = None  # unless it converged, how far a further step would move each
-    # If they do, orthonormal columns in the factor's basis that span the directions in which.
+    # If some parameters grow without bound: their directions, as orthonormal columns in the basis.
     unbounded: Array | None = None
+
+    @property
+    def diverging(self) -> bool:
+        return self.unbounded is not None
 
     def still_moving(self, names: list[str]) -> list[str]:
         """The parameters that a further step would move most."""
@@ -151,11 +154,10 @@ def solve(
         factor, diverging = search.factor, search.status is Status.DIVERGING
         converged = search.status is Status.CONVERGED or (search.promises_nothing and not diverging)
         step = factor.newton_step(search.sums.score)[0]
-        moves = None if converged else np.abs(step[factor.kept]) * (search.plain or factor).spreads
-        counted = search.points_accepted
-        optimum = Optimum(search.at, search.sums, factor, counted, converged, diverging, moves)
-        if not diverging:
-            return optimum
-        directions = _unbounded(equation, source, search.at + step, factor, search.plain or factor)
-        return replace(optimum, unbounded=directions)
+        plain, counted = search.plain or factor, search.points_accepted
+        moves = None if converged else np.abs(step[factor.kept]) * plain.spreads
+        unbounded = (
+            _unbounded(equation, source, search.at + step, factor, plain) if diverging else None
+        )
+        return Optimum(search.at, search.sums, factor, counted, converged, moves, unbounded)
     return None

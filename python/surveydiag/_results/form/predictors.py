@@ -52,8 +52,7 @@ def fit_and_predictors(
     fitted: FittedGlm, names: list[Hashable], which: str
 ) -> tuple[Parts[WithVariables], list[Spread]]:
     """The fit ("linear" or "mean") and then each predictor, with their spreads."""
-    if fitted.solution.source.in_memory:
-        fitted.solution.check_rows()
+    fitted.solution.check_rows_in_memory()
     parts = with_variables(fitted, names).map(partial(_with_fit, fitted.solution.point, which))
     return parts, parts.reduce(spreads_of)
 

@@ -149,6 +149,5 @@ def take_totals(fitted: FittedGlm, formula: Formula) -> CovariateTotals:
     if plain_factors and model.options.offset is None:
         return CovariateTotals()
     assert model.prepared is not None
-    if model.prepared.in_memory:
-        fitted.solution.check_rows()
+    fitted.solution.check_rows_in_memory()
     return model.prepared.reduce(partial(_totals_in, formula, model.spec))

@@ -12,6 +12,7 @@ from ... import _core
 from ..._base.arrays import Array
 from ..._base.errors import DeletionWarning, listing, warn
 from ..._base.runtime import get_num_threads
+from ..._glm.leverage import with_squared_weights
 from ..._glm.solution import Solution
 from ..._passes.row_block import RowBlock
 from ..._passes.rowwise import row_values
@@ -77,7 +78,7 @@ def _own_sums(solution: Solution, part: RowBlock) -> tuple[Array, Array, Array]:
     task = Pass(Point.given(solution.point.shift), preconditioner=factor.preconditioner)
     part = replace(part, response=np.sqrt(gamma), precision=gamma)
     plain = task(part)
-    squared = task(part if part.weights is None else replace(part, weights=part.weights**2.0))
+    squared = task(with_squared_weights(part))
     shares = factor.whiten(plain.information), factor.whiten(squared.information)
     return *shares, plain.score @ factor.shifted_basis
 

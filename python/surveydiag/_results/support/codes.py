@@ -66,9 +66,8 @@ def _lie_below(count: int, values: Array, counts: Array) -> bool:
     if rest[0] < 0:
         return code <= -7 and _lies_beyond(-code, -rest, rows)
     is_tied = counts[:count].sum() >= _TIED_ROWS
-    if (
-        np.ptp(np.diff(values[: count + 2])) == 0
-    ):  # a scale that runs through zero, unless so lopsided
+    if np.ptp(np.diff(values[: count + 2])) == 0:
+        # Even steps through zero are a scale, unless a long one starts at -1.
         return is_tied and values[0] == -1 and values[-1] >= 10
     return is_tied or rest[0] - code > min(2 * _tail_length(rest, rows), rest[-1] - rest[0])
 

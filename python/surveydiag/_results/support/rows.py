@@ -217,7 +217,7 @@ def _values_at(
 def row_values_in_words(
     fitted: FittedGlm, places: Sequence[Place], columns: Sequence[str] = ()
 ) -> list[str]:
-    """Such as "bmi 31.2, sex male". The variables of these coefficients come after the response."""
+    """Such as "bmi = 31.2, sex = male". These coefficients' variables follow the response."""
     spec, every = fitted.spec, variables_of(fitted)
     terms = [term for term in spec.terms if any(spec.names[k] in columns for k in term.columns)]
     wanted = [
@@ -225,15 +225,5 @@ def row_values_in_words(
     ]
     names = list(dict.fromkeys([*every[:1], *wanted, *every]))[:_MOST_VALUES]
     found = dict(sample_rows(fitted).reduce(partial(_values_at, places, names))) if places else {}
-    more = [", ..."] * (len(every) > len(names))
-    return [
-        "".join(
-            [
-                ", ".join(
-                    f"{fitted.labels(n)} = {v}" for n, v in zip(names, found[place], strict=True)
-                ),
-                *more,
-            ]
-        )
-        for place in places
-    ]
+    labels, more = fitted.labels.of(names), ["..."] * (len(every) > len(names))
+    return [", ".join([*map("{} = {}".format, labels, found[place]), *more]) for place in places]

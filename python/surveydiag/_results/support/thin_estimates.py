@@ -29,9 +29,8 @@ _UNEVEN = 0.3  # a little over that of four equal PSUs, since the replicates est
 class ThinEstimate:
     column: int
     df: float
-    units: list[
-        str
-    ]  # the few rows, or else PSUs, that hold half its variance, or else the first few
+    # The few rows, or else PSUs, that hold half its variance; failing that, the first few.
+    units: list[str]
     places: list[Place]  # theirs, if they are rows
     share: float  # that they hold, if the rows were independent and alike
     limits: tuple[float, float]  # of its small-sample interval
@@ -42,9 +41,7 @@ def screened_df(fitted: FittedGlm) -> Array:
     estimates = fitted.estimates
     df, known = np.full(len(estimates.names), np.nan), estimates.errors > 0
     if known.any():
-        df[known] = fitted.variances.effective_df.screened(
-            estimates.unshifted(estimates.basis)[known]
-        )
+        df[known] = fitted.variances.effective_df.screened(estimates.value_basis[known])
     return df
 
 
@@ -56,7 +53,7 @@ def _heaviest_rows(point: Point, direction: Array, block: RowBlock) -> list[Pick
 
 def thin_estimate(fitted: FittedGlm, column: int, df: float) -> ThinEstimate:
     solution, estimates, variances = fitted.solution, fitted.estimates, fitted.variances
-    vector = estimates.unshifted(estimates.basis)[column]
+    vector = estimates.value_basis[column]
     parts = variances.effective_df.variance_parts(vector[None])[:, 0]
     task = partial(_heaviest_rows, solution.point, estimates.basis @ vector)
     rows = largest_of(solution.source.reduce(task), _MOST_UNITS)
