@@ -29,7 +29,7 @@ py::tuple take_averages(const OwnedRows& owned, const Model& model, const py::tu
   const Averages sums = run_released(threads, [&](const Runtime& runtime) {
     return sum_scenarios(owned.rows, model, scenarios, replicate, runtime);
   });
-  return py::make_tuple(sums.weight, sums.deviance, sums.totals, sums.gradients, sums.by_cell);
+  return py::make_tuple(sums.weight, sums.totals, sums.gradients, sums.by_cell);
 }
 
 py::array take_linearized(const OwnedRows& owned, const Model& model, const py::tuple& replaced,

@@ -93,8 +93,8 @@ double* add_output(py::dict& outputs, const char* name, Index count) {
   return values.mutable_data();
 }
 
-py::tuple take_fitted(const OwnedRows& owned, const Model& model,
-                      const std::vector<std::string>& wanted, int threads) {
+py::dict take_fitted(const OwnedRows& owned, const Model& model,
+                     const std::vector<std::string>& wanted, int threads) {
   py::dict outputs;
   const auto column = [&](const char* name) {
     const bool is_wanted = std::find(wanted.begin(), wanted.end(), name) != wanted.end();
@@ -103,10 +103,9 @@ py::tuple take_fitted(const OwnedRows& owned, const Model& model,
   const FittedOutput output{column("linear"),     column("mean"),  column("residual"),
                             column("pearson"),    column("score"), column("working_weight"),
                             column("score_slope")};
-  const double deviance = run_released(threads, [&](const Runtime& runtime) {
-    return evaluate(owned.rows, model, output, runtime);
-  });
-  return py::make_tuple(outputs, deviance);
+  run_released(threads,
+               [&](const Runtime& runtime) { evaluate(owned.rows, model, output, runtime); });
+  return outputs;
 }
 
 py::tuple take_influence(const OwnedRows& owned, const Model& model, Matrix basis, Vector variances,
@@ -128,10 +127,10 @@ py::tuple take_influence(const OwnedRows& owned, const Model& model, Matrix basi
     return influence(owned.rows, model, request, output, runtime);
   });
   return py::make_tuple(
-      outputs, py::dict("deviance"_a = found.deviance, "leverage_one"_a = found.leverage_one,
-                        "cell_residuals"_a = found.cell_residuals, "extremes"_a = found.extremes,
-                        "surprise"_a = found.surprise, "distance"_a = found.distance,
-                        "histograms"_a = found.histograms));
+      outputs,
+      py::dict("leverage_one"_a = found.leverage_one, "cell_residuals"_a = found.cell_residuals,
+               "extremes"_a = found.extremes, "surprise"_a = found.surprise,
+               "distance"_a = found.distance, "histograms"_a = found.histograms));
 }
 
 Matrix take_ends(const OwnedRows& owned, int threads) {

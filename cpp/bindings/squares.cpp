@@ -1,4 +1,4 @@
-// The passes that sum squares. Each returns its sums and the deviance.
+// The passes that sum squares.
 #include "surveydiag/squares.hpp"
 
 #include "bindings.hpp"
@@ -6,38 +6,32 @@
 namespace surveydiag::bindings {
 namespace {
 
-template <class Pass>
-py::tuple take(int threads, Pass pass) {
-  Squares squares = run_released(threads, pass);
-  return py::make_tuple(std::move(squares.sums), squares.deviance);
-}
-
-py::tuple by_cell(const OwnedRows& owned, const Model& model, const MatrixView& basis,
-                  bool of_scores, int threads) {
-  return take(threads, [&](const Runtime& runtime) {
+Matrix by_cell(const OwnedRows& owned, const Model& model, const MatrixView& basis, bool of_scores,
+               int threads) {
+  return run_released(threads, [&](const Runtime& runtime) {
     return squares_by_cell(owned.rows, model, basis, of_scores, runtime);
   });
 }
 
-py::tuple fourth_powers(const OwnedRows& owned, const Model& model, const MatrixView& basis,
-                        int threads) {
-  return take(threads, [&](const Runtime& runtime) {
+Matrix fourth_powers(const OwnedRows& owned, const Model& model, const MatrixView& basis,
+                     int threads) {
+  return run_released(threads, [&](const Runtime& runtime) {
     return fourth_powers_by_cell(owned.rows, model, basis, runtime);
   });
 }
 
-py::tuple by_replicate(const OwnedRows& owned, const Model& model, const MatrixView& basis,
-                       const OwnedRows& replicates, int threads) {
-  return take(threads, [&](const Runtime& runtime) {
+Matrix by_replicate(const OwnedRows& owned, const Model& model, const MatrixView& basis,
+                    const OwnedRows& replicates, int threads) {
+  return run_released(threads, [&](const Runtime& runtime) {
     return squares_by_replicate(owned.rows, model, basis, replicates.rows, runtime);
   });
 }
 
-py::tuple by_row(const OwnedRows& owned, const Model& model, const MatrixView& basis,
-                 const Codes& widths, const Vector& score_scales, const Matrix& score_means,
-                 const Vector& score_factors, const Vector& weights, int threads) {
+Matrix by_row(const OwnedRows& owned, const Model& model, const MatrixView& basis,
+              const Codes& widths, const Vector& score_scales, const Matrix& score_means,
+              const Vector& score_factors, const Vector& weights, int threads) {
   const RowDeletion deletion{widths, score_scales, score_means, score_factors, weights};
-  return take(threads, [&](const Runtime& runtime) {
+  return run_released(threads, [&](const Runtime& runtime) {
     return jackknife_rows(owned.rows, model, basis, deletion, runtime);
   });
 }

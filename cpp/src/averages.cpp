@@ -218,7 +218,7 @@ void sum_range(const AveragesPlan& plan, ScenarioReader& reader, Column replicat
         {room(plan.coding), room(plan.settings[k].coding), room(plan.derivatives[k].coding)});
   }
   Averages& part = own.sums;
-  part = {0, 0, Vector::Zero(plan.count), Matrix::Zero(plan.count, plan.rows.width()), {}};
+  part = {0, Vector::Zero(plan.count), Matrix::Zero(plan.count, plan.rows.width()), {}};
   own.cells.clear(), own.by_run.clear();
   for_each_panel(range, plan.capacity, [&](Selection selection) {
     reader.read(selection);
@@ -239,7 +239,6 @@ void sum_range(const AveragesPlan& plan, ScenarioReader& reader, Column replicat
     part.weight += add_up(weights, 0);
     if (!replicate) {
       reader.whole.apply_family();
-      part.deviance += reader.whole.output.deviance;
     }
     for (Index k = 0; k < plan.count; ++k) {
       part.totals[k] += add_up(reader.weigh(reader.values(k), weights), 1 + k);
@@ -260,7 +259,7 @@ void sum_range(const AveragesPlan& plan, ScenarioReader& reader, Column replicat
 Averages sum_scenarios(const Rows& rows, const Model& model, const Scenarios& scenarios,
                        Column replicate, const Runtime& runtime) {
   const AveragesPlan plan(rows, model, scenarios, 0);
-  Averages whole{0, 0, Vector::Zero(plan.count), Matrix::Zero(plan.count, rows.width()),
+  Averages whole{0, Vector::Zero(plan.count), Matrix::Zero(plan.count, rows.width()),
                  Matrix::Zero(replicate ? 0 : rows.cell_count, 1 + plan.count)};
   reduce_chunks<AveragesPart>(
       plan.chunks, runtime, [&] { return ScenarioReader(plan); },
@@ -269,7 +268,7 @@ Averages sum_scenarios(const Rows& rows, const Model& model, const Scenarios& sc
       },
       [&](const AveragesPart& own) {
         const Averages& part = own.sums;
-        whole.weight += part.weight, whole.deviance += part.deviance;
+        whole.weight += part.weight;
         whole.totals += part.totals, whole.gradients += part.gradients;
         const double* next = own.by_run.data();
         for (std::int32_t cell : own.cells) {

@@ -56,7 +56,6 @@ class GroupReader {
   void read(Index group, Action action) {
     const std::vector<Index>& order = listed_->order;
     Tally tally;
-    deviance = 0;
     for_each_panel((*listed_)[group], reader.capacity(), [&](Selection part) {
       if (order.empty()) {
         reader.read(part, tally, part.first + part.count, 0.2);
@@ -64,7 +63,6 @@ class GroupReader {
         reader.read({0, part.count, order.data() + part.first}, tally);
       }
       reader.apply_family();
-      deviance += reader.output.deviance;
       action();
     });
   }
@@ -106,7 +104,6 @@ class GroupReader {
   Reader reader;
   Transformer project;  // by the basis
   Buffer score;
-  double deviance = 0;  // of the group that was read last
 
  private:
   const RowsByGroup* listed_;

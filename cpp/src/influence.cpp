@@ -24,14 +24,13 @@ struct CellRun {
 };
 
 struct InfluencePart {
-  double deviance;
   Index leverage_one;
   std::vector<CellRun> runs;
   std::array<Largest, kRanked> largest;
   Matrix histograms;
 
   void reset() {
-    deviance = 0, leverage_one = 0;
+    leverage_one = 0;
     runs.clear();
     for (Largest& each : largest) each.clear();
     histograms.setZero(2, kBins);
@@ -83,7 +82,6 @@ class Measurer {
     Tally tally;
     reader_.read(selection, tally, selection.first + plan_.capacity, 0.1);
     reader_.apply_family(true);
-    part.deviance += reader_.output.deviance;
     loops.square_sums(plan_.whiten.product_with(reader_.panel, reader_.slots),
                       plan_.variances.data(), plan_.precisions.data(), sums_.data(),
                       take(reader_.ahead, 0.5));
@@ -194,7 +192,7 @@ class Measurer {
 
 void merge(InfluencePart& part, Index extremes, InfluenceSummary& whole,
            std::array<Largest, kRanked>& largest) {
-  whole.deviance += part.deviance, whole.leverage_one += part.leverage_one;
+  whole.leverage_one += part.leverage_one;
   whole.histograms += part.histograms;
   for (const CellRun& run : part.runs) {
     require(run.cell >= 0 && run.cell < whole.cell_residuals.rows(), "a cell code is out of range");

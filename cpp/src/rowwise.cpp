@@ -17,39 +17,35 @@ struct RowScratch {
 // Reads every panel and applies the family, then calls write(scratch, selection). The scratch can
 // multiply the panel by the basis.
 template <class Write>
-double write_rows(const Rows& rows, const Model& model, const MatrixView& basis,
-                  const Runtime& runtime, Write write) {
+void write_rows(const Rows& rows, const Model& model, const MatrixView& basis,
+                const Runtime& runtime, Write write) {
   const Work work{0, basis.cols()};
   const Coding coding(rows, model, work);
   const Matrix coded = coding.contract(basis);
   const int capacity = coding.panel_rows(true);
-  double deviance = 0;
-  reduce_chunks<double>(
+  reduce_chunks<char>(
       Chunks(rows.count, coding.cost(work), capacity), runtime,
       [&] {
         return RowScratch{Reader(rows, model, coding, capacity),
                           Transformer(coded, capacity, false)};
       },
-      [&](RowScratch& scratch, double& part, Range range) {
+      [&](RowScratch& scratch, char&, Range range) {
         Tally tally;
         for_each_panel(range, capacity, [&](Selection selection) {
           scratch.reader.read(selection, tally, selection.first + capacity,
                               work.projected ? 0.25 : 1);
           scratch.reader.apply_family(true);
-          tally.deviance += scratch.reader.output.deviance;
           write(scratch, selection);
         });
-        part = tally.deviance;
       },
-      [&](double part) { deviance += part; });
-  return deviance;
+      [](char) {});
 }
 
 }  // namespace
 
-double evaluate(const Rows& rows, const Model& model, const FittedOutput& output,
-                const Runtime& runtime) {
-  return write_rows(rows, model, Matrix(), runtime, [&](RowScratch& scratch, Selection selection) {
+void evaluate(const Rows& rows, const Model& model, const FittedOutput& output,
+              const Runtime& runtime) {
+  write_rows(rows, model, Matrix(), runtime, [&](RowScratch& scratch, Selection selection) {
     const Reader& reader = scratch.reader;
     const FamilyInput& in = reader.input;
     const FamilyOutput& out = reader.output;

@@ -38,16 +38,15 @@ class Projection {
         transform_(plan.contracted, plan.capacity, false) {}
 
   // v for these rows, not yet computed; zero for those left out.
-  Product read(Selection selection, double& deviance) {
+  Product read(Selection selection) {
     Tally tally;
     reader.read(selection, tally, selection.first + reader.capacity(), 0.1);
     reader.apply_family();
-    deviance += reader.output.deviance;
     return transform_.product_with(reader.panel, reader.slots);
   }
 
-  Panel values(Selection selection, double& deviance) {
-    read(selection, deviance);
+  Panel values(Selection selection) {
+    read(selection);
     return transform_(reader.loops, reader.panel, reader.slots, reader.ahead);
   }
 
@@ -59,18 +58,18 @@ class Projection {
 
 // A cell's sums of w gamma v^2 are quadratic forms in its own information. For dense columns and
 // large cells, that takes a fraction of the work of finding v in each row.
-Squares through_information(const SquaresPlan& plan, const Runtime& runtime) {
+Matrix through_information(const SquaresPlan& plan, const Runtime& runtime) {
   const Rows& rows = plan.rows;
   const Matrix& basis = plan.contracted;
   const Index cells = rows.cell_count, width = basis.cols();
   const RowsByGroup listed(rows, Codes::LinSpaced(cells, 0, static_cast<int>(cells - 1)), cells);
-  Squares whole{Matrix::Zero(cells, width)};
+  Matrix whole = Matrix::Zero(cells, width);
   const auto add_cell = [&](GroupReader& group, Index cell) {
     const Reader& reader = group.reader;
     if (group.sum(cell)) {
       const auto half = as_matrix(group.project(reader.loops, group.information()));
       for (Index j = 0; j < basis.rows(); ++j) {
-        whole.sums.row(cell) += half.row(j).cwiseProduct(basis.row(j));
+        whole.row(cell) += half.row(j).cwiseProduct(basis.row(j));
       }
       return;
     }
@@ -81,73 +80,51 @@ Squares through_information(const SquaresPlan& plan, const Runtime& runtime) {
                                    reader.output.information_weight, one_target, total.data(), 0,
                                    reader.ahead);
     });
-    std::copy_n(total.data(), width, whole.sums.row(cell).data());
+    std::copy_n(total.data(), width, whole.row(cell).data());
   };
-  reduce_chunks<double>(
+  reduce_chunks<char>(
       Chunks(cells, cost_per_row(basis.rows()) * (rows.count / cells), 1), runtime,
       [&] { return GroupReader(rows, plan.model, plan.coding, listed, basis); },
-      [&](GroupReader& group, double& deviance, Range range) {
-        deviance = 0;
-        for (Index cell = range.begin; cell < range.end; ++cell) {
-          add_cell(group, cell);
-          deviance += group.deviance;
-        }
+      [&](GroupReader& group, char&, Range range) {
+        for (Index cell = range.begin; cell < range.end; ++cell) add_cell(group, cell);
       },
-      [&](double deviance) { whole.deviance += deviance; });
+      [](char) {});
   return whole;
 }
 
-// Sums into a padded matrix: add(scratch, selection, sums, deviance) for each panel.
+// Sums into a padded matrix: add(scratch, selection, sums) for each panel.
 template <class MakeScratch, class Add>
-Squares sum_panels(const SquaresPlan& plan, Index height, Index width, const Runtime& runtime,
-                   MakeScratch make_scratch, Add add) {
-  struct Part {
-    Buffer sums;
-    double deviance;
-  };
-  Part whole{Buffer(Index{padded(height)} * padded(width)), 0};
-  reduce_chunks<Part>(
+Matrix sum_panels(const SquaresPlan& plan, Index height, Index width, const Runtime& runtime,
+                  MakeScratch make_scratch, Add add) {
+  Buffer whole(Index{padded(height)} * padded(width));
+  reduce_chunks<Buffer>(
       plan.chunks, runtime, make_scratch,
-      [&](auto& scratch, Part& part, Range range) {
-        part.sums.assign(whole.sums.size(), 0.0);
-        part.deviance = 0;
-        for_each_panel(range, plan.capacity, [&](Selection selection) {
-          add(scratch, selection, part.sums.data(), part.deviance);
-        });
+      [&](auto& scratch, Buffer& part, Range range) {
+        part.assign(whole.size(), 0.0);
+        for_each_panel(range, plan.capacity,
+                       [&](Selection selection) { add(scratch, selection, part.data()); });
       },
-      [&](const Part& part) {
-        add_to(whole.sums, part.sums);
-        whole.deviance += part.deviance;
-      });
-  return {as_matrix(whole.sums.data(), height, width, padded(width)), whole.deviance};
+      [&](const Buffer& part) { add_to(whole, part); });
+  return as_matrix(whole.data(), height, width, padded(width));
 }
 
-// Sums by cell: add(projection, selection, totals, deviance) for each panel.
+// Sums by cell: add(projection, selection, totals) for each panel.
 template <class Add>
-Squares sum_by_cell(const SquaresPlan& plan, const Runtime& runtime, Add add) {
-  struct Part {
-    CellTotals totals;
-    double deviance;
-  };
+Matrix sum_by_cell(const SquaresPlan& plan, const Runtime& runtime, Add add) {
   const Index width = plan.contracted.cols();
   Rows only_width;
   only_width.terms = {Term{{}, {}, nullptr, width}};
   const Coding projected(only_width, null_model(width));
-  Squares whole{Matrix::Zero(plan.rows.cell_count, width)};
+  Matrix whole = Matrix::Zero(plan.rows.cell_count, width);
   Counts used = Counts::Zero(plan.rows.cell_count);
-  reduce_chunks<Part>(
+  reduce_chunks<CellTotals>(
       plan.chunks, runtime, [&] { return Projection(plan); },
-      [&](Projection& projection, Part& part, Range range) {
-        part.totals.reset(plan.rows, projected, range);
-        part.deviance = 0;
-        for_each_panel(range, plan.capacity, [&](Selection selection) {
-          add(projection, selection, part.totals, part.deviance);
-        });
+      [&](Projection& projection, CellTotals& part, Range range) {
+        part.reset(plan.rows, projected, range);
+        for_each_panel(range, plan.capacity,
+                       [&](Selection selection) { add(projection, selection, part); });
       },
-      [&](const Part& part) {
-        part.totals.merge_into(projected, whole.sums, used);
-        whole.deviance += part.deviance;
-      });
+      [&](const CellTotals& part) { part.merge_into(projected, whole, used); });
   return whole;
 }
 
@@ -160,40 +137,39 @@ double log_rest(double share) {
 
 }  // namespace
 
-Squares squares_by_cell(const Rows& rows, const Model& model, const MatrixView& basis,
-                        bool of_scores, const Runtime& runtime) {
+Matrix squares_by_cell(const Rows& rows, const Model& model, const MatrixView& basis,
+                       bool of_scores, const Runtime& runtime) {
   const SquaresPlan plan(rows, model, basis);
   const Index columns = rows.width();
   const bool large_cells = rows.count / rows.cell_count >= 4 * columns && rows.cell_count >= 16;
   if (!of_scores && !plan.coding.is_sparse() && large_cells && basis.cols() >= columns) {
     return through_information(plan, runtime);
   }
-  return sum_by_cell(
-      plan, runtime,
-      [&](Projection& projection, Selection selection, CellTotals& totals, double& deviance) {
-        const Reader& reader = projection.reader;
-        const Product product = projection.read(selection, deviance);
-        Lanes weights(reader.output.information_weight, product.panel.rows);
-        if (of_scores) weights = Lanes(reader.output.score_weight, weights.size()).square();
-        totals.add_squares(reader, selection, product, weights.data());
-      });
+  return sum_by_cell(plan, runtime,
+                     [&](Projection& projection, Selection selection, CellTotals& totals) {
+                       const Reader& reader = projection.reader;
+                       const Product product = projection.read(selection);
+                       Lanes weights(reader.output.information_weight, product.panel.rows);
+                       if (of_scores)
+                         weights = Lanes(reader.output.score_weight, weights.size()).square();
+                       totals.add_squares(reader, selection, product, weights.data());
+                     });
 }
 
-Squares fourth_powers_by_cell(const Rows& rows, const Model& model, const MatrixView& basis,
-                              const Runtime& runtime) {
-  return sum_by_cell(
-      SquaresPlan(rows, model, basis), runtime,
-      [](Projection& projection, Selection selection, CellTotals& totals, double& deviance) {
-        const Panel panel = projection.values(selection, deviance);
-        as_matrix(panel) = as_matrix(panel).cwiseAbs2().cwiseAbs2();
-        Lanes weights(projection.reader.output.information_weight, panel.rows);
-        weights = weights.square();
-        totals.add_rows(projection.reader, selection, panel, weights.data());
-      });
+Matrix fourth_powers_by_cell(const Rows& rows, const Model& model, const MatrixView& basis,
+                             const Runtime& runtime) {
+  return sum_by_cell(SquaresPlan(rows, model, basis), runtime,
+                     [](Projection& projection, Selection selection, CellTotals& totals) {
+                       const Panel panel = projection.values(selection);
+                       as_matrix(panel) = as_matrix(panel).cwiseAbs2().cwiseAbs2();
+                       Lanes weights(projection.reader.output.information_weight, panel.rows);
+                       weights = weights.square();
+                       totals.add_rows(projection.reader, selection, panel, weights.data());
+                     });
 }
 
-Squares squares_by_replicate(const Rows& rows, const Model& model, const MatrixView& basis,
-                             const Rows& replicates, const Runtime& runtime) {
+Matrix squares_by_replicate(const Rows& rows, const Model& model, const MatrixView& basis,
+                            const Rows& replicates, const Runtime& runtime) {
   require(replicates.count == rows.count && replicates.width() > 0, "each row needs its weights");
   struct Scratch {
     Projection projection;
@@ -207,9 +183,9 @@ Squares squares_by_replicate(const Rows& rows, const Model& model, const MatrixV
         return Scratch{Projection(plan),
                        Packer(replicates.terms, unshifted, active_loops(), plan.capacity)};
       },
-      [&](Scratch& scratch, Selection selection, double* sums, double& deviance) {
+      [&](Scratch& scratch, Selection selection, double* sums) {
         const Reader& reader = scratch.projection.reader;
-        const Panel squares = scratch.projection.values(selection, deviance);
+        const Panel squares = scratch.projection.values(selection);
         as_matrix(squares) = as_matrix(squares).cwiseAbs2();
         const Panel weights = scratch.weights.pack(selection, {});
         for (int r = 0; r < weights.rows; ++r) {
@@ -224,8 +200,8 @@ Squares squares_by_replicate(const Rows& rows, const Model& model, const MatrixV
       });
 }
 
-Squares jackknife_rows(const Rows& rows, const Model& model, const MatrixView& basis,
-                       const RowDeletion& deletion, const Runtime& runtime) {
+Matrix jackknife_rows(const Rows& rows, const Model& model, const MatrixView& basis,
+                      const RowDeletion& deletion, const Runtime& runtime) {
   const Index half = basis.cols() / 2, terms = deletion.widths.size(), cells = rows.cell_count;
   require(terms > 0 && deletion.widths.minCoeff() > 0 &&
               2 * deletion.widths.cast<Index>().sum() == basis.cols() &&
@@ -237,8 +213,8 @@ Squares jackknife_rows(const Rows& rows, const Model& model, const MatrixView& b
   const Index stride = padded(terms);
   return sum_panels(
       plan, 5, terms, runtime, [&] { return Projection(plan); },
-      [&](Projection& projection, Selection selection, double* sums, double& deviance) {
-        const Panel panel = projection.values(selection, deviance);
+      [&](Projection& projection, Selection selection, double* sums) {
+        const Panel panel = projection.values(selection);
         const Reader& reader = projection.reader;
         for (int r = 0; r < selection.count; ++r) {
           if (!reader.used(r)) continue;

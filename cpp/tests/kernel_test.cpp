@@ -175,12 +175,12 @@ void test_squares(Problem& problem, const Matrix& whitener) {
   const Matrix basis = whitener.replicate(1, 2), squares = (problem.x * basis).cwiseAbs2();
   const Vector information = problem.information_weights(), scores = problem.scores.cwiseAbs2();
   for (double scale : {1.0, 1e3}) {  // the second looks like nearly dependent columns
-    expect_close(squares_by_cell(rows, problem.model, scale * basis, false, runtime).sums,
+    expect_close(squares_by_cell(rows, problem.model, scale * basis, false, runtime),
                  scale * scale * problem.by_cell(information.asDiagonal() * squares), "squares");
   }
-  expect_close(squares_by_cell(rows, problem.model, basis, true, runtime).sums,
+  expect_close(squares_by_cell(rows, problem.model, basis, true, runtime),
                problem.by_cell(scores.asDiagonal() * squares), "squared scores");
-  expect_close(fourth_powers_by_cell(rows, problem.model, basis, runtime).sums,
+  expect_close(fourth_powers_by_cell(rows, problem.model, basis, runtime),
                problem.by_cell((information.asDiagonal() * squares).cwiseAbs2()), "fourth powers");
   const Matrix ends = column_ends(rows, runtime);
   for (Index row = 0; row < n; ++row) {
@@ -195,7 +195,7 @@ void test_squares(Problem& problem, const Matrix& whitener) {
   replicates.count = n;
   for (Index k = 0; k < 3; ++k) replicates.terms.push_back({{view(&weights(0, k), 3)}, {}});
   const Matrix weighted = problem.used.cwiseProduct(problem.gamma).asDiagonal() * weights;
-  expect_close(squares_by_replicate(rows, problem.model, basis, replicates, runtime).sums,
+  expect_close(squares_by_replicate(rows, problem.model, basis, replicates, runtime),
                weighted.transpose() * squares, "squares by replicate");
 
   // Doubling the centred columns makes each row's share of their information four times as large.
@@ -204,7 +204,7 @@ void test_squares(Problem& problem, const Matrix& whitener) {
   const RowDeletion deletion{Codes::Ones(p), Vector::Zero(2 * p), Matrix::Zero(cells, 2 * p),
                              Vector::Ones(cells), Vector::Ones(cells)};
   const Eigen::ArrayXXd shares = 0.01 * information.asDiagonal() * squares.leftCols(p);
-  expect_close(jackknife_rows(rows, problem.model, doubled, deletion, runtime).sums.row(1),
+  expect_close(jackknife_rows(rows, problem.model, doubled, deletion, runtime).row(1),
                ((1 - 4 * shares).log() - (1 - shares).log()).colwise().sum(), "jackknife");
 }
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ._base import arrays
 from ._base.errors import check_choice
 from ._base.parts import InMemory
+from ._base.public_calls import public_call
 from ._glm.solution import adopt_model
 from ._glm.variances import GlmVariances
 from ._glm.vif_intervals import column_limits
@@ -79,6 +80,7 @@ def _model_block(X: Any, resid: Any, weights: Any, gamma: Any) -> tuple[RowBlock
     return RowBlock(count, [matrix], resid, weights, precision=gamma, inputs=inputs), names
 
 
+@public_call
 def diagnose(
     X: ArrayLike,
     resid: ArrayLike,

@@ -30,7 +30,7 @@ struct Scenarios {
 };
 
 struct Averages {
-  double weight = 0, deviance = 0;
+  double weight = 0;
   Vector totals;     // of weight x value, by scenario
   Matrix gradients;  // of those totals in the coefficients, a row for each
   Matrix by_cell;    // a row for each cell: its weight, then its totals

@@ -30,7 +30,6 @@ struct InfluenceOutput {
 constexpr int kDroppedBits = 18;
 
 struct InfluenceSummary {
-  double deviance = 0;
   Index leverage_one = 0;
   Matrix cell_residuals;  // by cell: the sum of the Pearson residuals, and that of their squares
 

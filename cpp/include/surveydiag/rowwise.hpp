@@ -15,9 +15,8 @@ struct FittedOutput {
   double* score_slope = nullptr;                       // u per unit of residual
 };
 
-// Returns the deviance.
-double evaluate(const Rows& rows, const Model& model, const FittedOutput& output,
-                const Runtime& runtime);
+void evaluate(const Rows& rows, const Model& model, const FittedOutput& output,
+              const Runtime& runtime);
 
 // Marks the rows that are kept, have a weight other than zero and miss no value.
 void mark_complete(const Rows& rows, bool* complete, const Runtime& runtime);

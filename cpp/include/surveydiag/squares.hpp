@@ -8,22 +8,17 @@
 
 namespace surveydiag {
 
-struct Squares {
-  Matrix sums;
-  double deviance = 0;
-};
-
 // A row for each cell: its sum of w gamma v^2 or, with `of_scores`, of (w u v)^2.
-Squares squares_by_cell(const Rows& rows, const Model& model, const MatrixView& basis,
-                        bool of_scores, const Runtime& runtime);
+Matrix squares_by_cell(const Rows& rows, const Model& model, const MatrixView& basis,
+                       bool of_scores, const Runtime& runtime);
 
 // A row for each cell: its sum of (w gamma v^2)^2.
-Squares fourth_powers_by_cell(const Rows& rows, const Model& model, const MatrixView& basis,
-                              const Runtime& runtime);
+Matrix fourth_powers_by_cell(const Rows& rows, const Model& model, const MatrixView& basis,
+                             const Runtime& runtime);
 
 // A row for each column of `replicates`: the sum of gamma v^2 under those weights.
-Squares squares_by_replicate(const Rows& rows, const Model& model, const MatrixView& basis,
-                             const Rows& replicates, const Runtime& runtime);
+Matrix squares_by_replicate(const Rows& rows, const Model& model, const MatrixView& basis,
+                            const Rows& replicates, const Runtime& runtime);
 
 // The first half of the basis gives the terms' residuals and the second their centred columns.
 // Each is scaled so that w gamma v^2 is a row's share of its term's information.
@@ -37,7 +32,7 @@ struct RowDeletion {
 
 // Deleting a row changes the log of a term's classical VIF by c, and that of its design's ratio
 // by d. Returns the weighted sums of d, c, d d, d c and c c, with a column for each term.
-Squares jackknife_rows(const Rows& rows, const Model& model, const MatrixView& basis,
-                       const RowDeletion& deletion, const Runtime& runtime);
+Matrix jackknife_rows(const Rows& rows, const Model& model, const MatrixView& basis,
+                      const RowDeletion& deletion, const Runtime& runtime);
 
 }  // namespace surveydiag

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from .._data.public_results import public_class
 from .._data.types import Column, Matrix, TableLike
 from .._results import fit_measures
 from .._results.form.plots import plot_residuals
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@public_class
 class AssessmentMethods:
     _fits: FitSet[FittedGlm]
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._data.public_results import public_class
 from .._data.types import Matrix
 from .._results.coefficients import coefficient_table, design_effects
 from .._results.inference.anova import anova
@@ -16,6 +17,7 @@ from .._results.pooling.fit_set import FitSet
 from .._results.records import Fitted
 
 
+@public_class
 class CoefficientMethods:
     def __init__(self, fits: FitSet[Fitted]) -> None:
         self._fits = fits

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from .._data.public_results import public_class
 from .._data.types import Column, Matrix
 from .._results.collinearity.condition import Condition
 from .._results.collinearity.plots import plot_vif
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@public_class
 class CollinearityMethods:
     _fits: FitSet[Fitted]
 

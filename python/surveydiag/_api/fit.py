@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from .._base.errors import SurveyError
+from .._data.public_results import public_class
 from .._results.coefficients import coefficient_table
 from .._results.pooling.fit_set import FitSet
 from .._results.records import FittedGlm
@@ -30,6 +31,7 @@ class Fit(GlmFront):
         return f"<Fit {self.formula!r}: {self.family}, {self.link} link, {self.nobs:,} rows>"
 
 
+@public_class
 class PooledFit(GlmFront):
     """The result of `pool`. It has the members of a `Fit`, pooled by Rubin's rules.
 

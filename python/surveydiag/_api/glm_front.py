@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.errors import SurveyError
+from .._data.public_results import public_class
 from .._data.types import Matrix, TableLike
 from .._report.analysis import Analysis
 from .._report.report import Report, build_report
@@ -29,6 +30,7 @@ from .collinearity_methods import CollinearityMethods
 from .means_methods import MeansMethods
 
 
+@public_class
 class GlmFront(MeansMethods, AssessmentMethods, CoefficientMethods, CollinearityMethods):
     _fits: FitSet[FittedGlm]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
+from .._data.public_results import public_class
 from .._results.inference.emmeans import emmeans
 from .._results.inference.means import MarginalMeans, Margins
 from .._results.margins.margins import margins, slopes
@@ -11,6 +12,7 @@ from .._results.pooling.fit_set import FitSet
 from .._results.records import FittedGlm
 
 
+@public_class
 class MeansMethods:
     _fits: FitSet[FittedGlm]
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._base.arrays import Array
 from .._base.errors import SurveyError, gather_warnings, warn
+from .._data.public_results import public_result
 from .._data.table import Table
 from .._design.design import Design, survey_of
 from .._design.survey import Survey
@@ -183,6 +184,7 @@ def _check_coefficients(fitted: FittedGlm, theirs: Array, rows: RowMatch) -> Non
         )
 
 
+@public_result
 def from_statsmodels(result: object, design: Design) -> Fit:
     """Give a model that statsmodels has fitted its design-based results.
 

@@ -6,12 +6,10 @@ import inspect
 import numbers
 from collections.abc import Callable
 from functools import wraps
-from typing import ParamSpec, TypeGuard, TypeVar
+from typing import TypeGuard
 
 from .errors import SurveyError, suggestion
-
-Arguments = ParamSpec("Arguments")
-Returned = TypeVar("Returned")
+from .public_calls import Arguments, Returned, public_call
 
 # Our arguments, each with its names in other tools.
 _OTHER_NAMES = {
@@ -93,4 +91,4 @@ def explains_arguments(function: Callable[Arguments, Returned]) -> Callable[Argu
             raise UnknownArgument(f"{title}: {error}. See help(sd.{title}).") from None
         return function(*args, **kwargs)
 
-    return checked
+    return public_call(checked)

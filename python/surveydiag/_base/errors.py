@@ -27,6 +27,10 @@ class MissingColumn(SurveyError):
     name: object = None
 
 
+class OutOfMemory(SurveyError, MemoryError):
+    """It is also a MemoryError, which is what Python raises."""
+
+
 class SurveyWarning(UserWarning):
     """A result was produced, but there is a reason to question or qualify it."""
 

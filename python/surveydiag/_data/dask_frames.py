@@ -10,24 +10,26 @@ from typing import Any
 import dask
 
 from .._base.errors import SurveyError, listing, printable
-from .._base.parts import Result
+from .._base.parts import Result, SumOfEach, first_true
 from .._base.progress import is_watched, progress
 from .._base.runtime import one_thread
+from .checksums import Checksums
 from .dask_internals import compute_telling, current_client, files_behind
-from .partitions import Partitions, first_true, pairwise_sum
+from .partitions import Partitions, pairwise_sum
 from .table import Table
 
 
 class _Job:
     """A task as one opaque value, which Dask neither searches nor sends once per partition."""
 
-    def __init__(self, task: Callable[[Table], Any]) -> None:
-        self.task = task
+    def __init__(self, task: Callable[[Table], Any], with_checksums: bool) -> None:
+        self.task, self.with_checksums = task, with_checksums
 
 
 def _run(job: _Job, frame: Any, number: int) -> Any:
     with one_thread():  # Dask already keeps every core busy
-        return job.task(Table(frame, origin=f"partition {number}"))
+        result = job.task(Table(frame, origin=f"partition {number}"))
+    return SumOfEach([result, Checksums.of(frame)]) if job.with_checksums else result
 
 
 def _mark(result: Any) -> None:
@@ -89,11 +91,10 @@ class DaskPartitions(Partitions):
             raise SurveyError(f"data must be a Dask DataFrame, not a Dask {type(frame).__name__}.")
         self._frame = frame.copy()
         self.names = list(frame.columns)
+        self._first_seen = Checksums()
 
-    def _compute(
-        self, task: Callable[[Table], Any], columns: Sequence[Hashable], finish: Callable[..., Any]
-    ) -> Any:
-        job = dask.delayed(_Job(task), name=f"surveydiag-{uuid.uuid4().hex}", traverse=False)
+    def _compute(self, job: _Job, columns: Sequence[Hashable], finish: Callable[..., Any]) -> Any:
+        job = dask.delayed(job, name=f"surveydiag-{uuid.uuid4().hex}", traverse=False)
         parts: list[Any] = []
         try:
             parts = self._frame[self._to_read(columns)].to_delayed()
@@ -104,7 +105,16 @@ class DaskPartitions(Partitions):
             raise _explain_failure(error, parts) from error
 
     def reduce(self, task: Callable[[Table], Result], columns: Sequence[Hashable]) -> Result:
-        return self._compute(task, columns, _add_up)
+        result, checksums = self._compute(_Job(task, with_checksums=True), columns, _add_up)
+        if changed := self._first_seen.changed_in(checksums):
+            what = listing(sorted(map(repr, changed[0])))
+            raise SurveyError(
+                "The data have changed since they were first read: Dask now gives "
+                f"{f'other values of {what}' if what else 'another number of rows'}. Make the "
+                "design again, and if the DataFrame is computed at random, .persist() it first."
+            )
+        return result
 
     def first(self, task: Callable[[Table], Result], columns: Sequence[Hashable]) -> Result:
-        return self._compute(task, columns, lambda results: first_true(_in_turn(results)))
+        job = _Job(task, with_checksums=False)
+        return self._compute(job, columns, lambda results: first_true(_in_turn(results)))

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from .._base.errors import SurveyError
-from .._base.parts import Part, Parts, Result
+from .._base.parts import Part, Parts, Result, run_steps
 from .stack import Stack
 from .table import Table
 
@@ -40,13 +40,6 @@ class Partitions(ABC):
         return list(dict.fromkeys(columns)) or self.names[:1]
 
 
-def _run_steps(steps: tuple[Callable[[Any], Any], ...], table: Table) -> Any:
-    part = table
-    for step in steps:
-        part = step(part)
-    return part
-
-
 @dataclass(frozen=True)
 class Batches(Parts[Part]):
     """`Parts` that are read from partitions, and go through their steps, anew in each pass."""
@@ -65,10 +58,10 @@ class Batches(Parts[Part]):
         )
 
     def reduce(self, task: Callable[[Part], Result]) -> Result:
-        return self.partitions.reduce(partial(_run_steps, (*self.steps, task)), self.columns)
+        return self.partitions.reduce(partial(run_steps, (*self.steps, task)), self.columns)
 
     def first(self, task: Callable[[Part], Result]) -> Result:
-        return self.partitions.first(partial(_run_steps, (*self.steps, task)), self.columns)
+        return self.partitions.first(partial(run_steps, (*self.steps, task)), self.columns)
 
     def whole(self, purpose: str) -> Part:
         raise SurveyError(
@@ -92,11 +85,3 @@ def pairwise_sum(parts: Iterable[Any], add: Callable[[Any, Any], Any] = operator
     while waiting:
         total = add(waiting.pop()[1], total)
     return total
-
-
-def first_true(results: Iterable[Any]) -> Any:
-    result = None
-    for result in results:
-        if result:
-            break
-    return result

@@ -61,7 +61,6 @@ class Scenarios:
 @dataclass(frozen=True)
 class _Totals(Additive):
     weight: Any
-    deviance: Any
     values: Array
     gradients: Array
     by_cell: Array
@@ -81,7 +80,7 @@ def _replicate_totals(points: list[Point], scenarios: Scenarios) -> Array:
         _core.sum_scenarios(rows, point.model(), *arguments, weights, get_num_threads())
         for point, weights in zip(points, scenarios.block.replicates, strict=True)
     )
-    return np.array([[weight, *totals] for weight, _, totals, *_ in sums])
+    return np.array([[weight, *totals] for weight, totals, *_ in sums])
 
 
 def _linearized(
@@ -98,7 +97,7 @@ def _linearized(
         block.rows(), point.model(), *arguments, centres, directions, get_num_threads()
     )
     if rescaled:
-        changes = rescaled(block) - row_values(point, block, "score")[0]["score"]
+        changes = rescaled(block) - row_values(point, block, "score")["score"]
         values += project(block, point.shift, directions).T * changes
     return block.with_scores([values.T])
 
@@ -116,7 +115,6 @@ def take_averages(
     solution, design = variances.solution, variances.design
     point, basis = solution.point, solution.factor.shifted_basis
     totals = scenarios.reduce(partial(_totals, point))
-    solution.check_unchanged(totals.deviance)
     values, gradients = totals.values / totals.weight, totals.gradients / totals.weight
     values[np.abs(values) > LARGEST_MAGNITUDE] = np.nan  # its variance would overflow
     defined = np.flatnonzero(np.isfinite(values + gradients.sum(axis=1)))

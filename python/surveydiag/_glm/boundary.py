@@ -44,7 +44,7 @@ def _limits_of(equation: GlmEquation) -> PredictorRange:
 def _room(limits: PredictorRange, point: Point, block: RowBlock) -> tuple[Array, Array]:
     """Each row's room (NaN if it is left out), and whether its nearer limit is the lower."""
     lowest, highest = limits
-    linear = row_values(point, block, "linear")[0]["linear"]
+    linear = row_values(point, block, "linear")["linear"]
     below, above = linear - lowest, highest - linear
     return np.minimum(below, above), below < above
 

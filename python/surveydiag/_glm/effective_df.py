@@ -131,7 +131,7 @@ def _row_sums(
 
 
 def _fourth_powers(point: Point, basis: Array, block: RowBlock) -> Array:
-    return _core.fourth_powers_by_cell(block.rows(), point.model(), basis, get_num_threads())[0]
+    return _core.fourth_powers_by_cell(block.rows(), point.model(), basis, get_num_threads())
 
 
 class EffectiveDf:
@@ -202,7 +202,6 @@ class EffectiveDf:
 
     def _compute(self, vectors: Array) -> Array:
         solution, df = self.solution, np.full(len(vectors), self.most, float)
-        solution.check_rows_in_memory()
         wanted = np.ones(len(df), dtype=bool)
         if self.most < np.inf:  # fitting costs about one for each coefficient, and no more
             wanted = ~(self.rough(vectors) > 4 * self.most + vectors.shape[1])

@@ -45,7 +45,7 @@ def working_covariance(solution: Solution) -> Array:
 
 def information_weights(point: Point, block: RowBlock) -> Array:
     """wγ for each row; NaN for those left out."""
-    gamma = row_values(point, block, "working_weight")[0]["working_weight"]
+    gamma = row_values(point, block, "working_weight")["working_weight"]
     return gamma if block.weights is None else gamma * block.weights
 
 
@@ -65,7 +65,7 @@ def leverages(point: Point, basis: Array, block: RowBlock) -> Array:
 
 def squares_by_cell(point: Point, basis: Array, block: RowBlock) -> Array:
     """Σ wγv² for each cell (a row) and each coordinate v in the basis (a column)."""
-    return _core.squares_by_cell(block.rows(), point.model(), basis, False, get_num_threads())[0]
+    return _core.squares_by_cell(block.rows(), point.model(), basis, False, get_num_threads())
 
 
 def inverse_root_of_rest(shares: Array) -> Array:

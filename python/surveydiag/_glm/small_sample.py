@@ -18,7 +18,7 @@ from .solution import Solution
 
 
 def _rescaled_scores(point: Point, basis: Array, scale: float, block: RowBlock) -> Array:
-    scores = row_values(point, block, "score")[0]["score"]
+    scores = row_values(point, block, "score")["score"]
     return scale * scores * inverse_root_of_rest(leverages(point, basis, block))
 
 

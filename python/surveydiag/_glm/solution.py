@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import ConvergenceWarning, NoVarianceWarning, SurveyError, listing, warn
+from .._base.errors import ConvergenceWarning, NoVarianceWarning, listing, warn
 from .._base.fingerprint import fingerprint
 from .._base.progress import progress
 from .._passes.factor import Factorization
@@ -44,7 +44,6 @@ class Solution:
     constant: Array | None  # the combination of columns that is 1: the intercept, if any
     inside: Array | None = None  # if the fit lies on a boundary, a start that is well clear of it
     has_precision: bool = False
-    fingerprint: int = 0  # of the rows, when they were fitted
 
     @property
     def layout(self) -> Layout:
@@ -98,39 +97,26 @@ class Solution:
             return self.reading.factor
         return read_first(self.source.map(_without_precision), self.names, Pass(self.point)).factor
 
-    def sum_again(self, products: ScoreProducts) -> Sums:
-        """Another pass at the final coefficients, for these products of the scores."""
-        preconditioner = self.factor.preconditioner
-        task = Pass(self.point, Information.NONE, products, preconditioner=preconditioner)
-        sums = self.source.reduce(task).for_all_cells(self.layout.cell_count)
-        self.check_unchanged(sums.deviance)
-        return sums
 
-    def check_rows(self) -> None:
-        self.sum_again(ScoreProducts.NONE)
-
-    def check_rows_in_memory(self) -> None:
-        """Files are checked when they are read, which spares them this pass."""
-        if self.source.in_memory:
-            self.check_rows()
-
-    def check_unchanged(self, deviance: float) -> None:
-        """The data are read in place, so a later pass must find them as the fit left them."""
-        slack = 1e-9 * abs(self.sums.deviance) + 1e-24 * self.reading.sums.response_squares
-        reordered = self.fingerprint and self.fingerprint != _fingerprint(self.source)
-        if reordered or not abs(deviance - self.sums.deviance) <= slack:
-            raise SurveyError(
-                "The data have changed since the model was fitted, and this result is computed "
-                "from them on demand. Fit the model again, or fit it to a copy of the data."
-            )
-
-
-def _fingerprint(source: Source) -> int:
-    if not source.in_memory:  # files are checked when they are read
-        return 0
-    block = source.whole("")
+def _fingerprint(block: RowBlock) -> int:
     weights = [] if block.weights is None else [block.weights]
     return fingerprint([*(values for _, values in block.inputs), *weights, *block.replicates])
+
+
+def _is_as_fitted(block: RowBlock, order: int, point: Point, deviance: float, slack: float) -> bool:
+    """The deviance shows a change in any one value, and the fingerprint a change of order."""
+    if _fingerprint(block) != order:
+        return False
+    return abs(Pass(point, Information.NONE)(block).deviance - deviance) <= slack
+
+
+def _watch_rows(solution: Solution) -> None:
+    """Rows in memory are read in place, so every later pass must find them as they are now."""
+    if solution.source.in_memory:
+        block, deviance = solution.source.whole(""), solution.sums.deviance
+        slack = 1e-9 * abs(deviance) + 1e-24 * solution.reading.sums.response_squares
+        fitted = _fingerprint(block), solution.point, deviance, slack
+        solution.source.watch("rows", partial(_is_as_fitted, block, *fitted))
 
 
 def _without_precision(block: RowBlock) -> RowBlock:
@@ -199,8 +185,8 @@ def fit_model(
         find_constant(source, reading),
         inside,
         has_precision,
-        _fingerprint(source),
     )
+    _watch_rows(solution)
     warn_of_dependencies(solution.aliasing.equations)
     _warn_of_failure(solution, row_model, response)
     return solution

@@ -16,13 +16,13 @@ from .solution import Solution
 
 def _cell_residuals(point: Point, block: RowBlock) -> Array:
     """The unweighted sum of y − μ in each cell."""
-    residual = row_values(point, block, "residual")[0]["residual"]
+    residual = row_values(point, block, "residual")["residual"]
     return np.bincount(block.cell_codes(), np.nan_to_num(residual), block.cell_count)
 
 
 def _centred_totals(point: Point, centres: Array, block: RowBlock) -> Sums:
     """Score totals after taking each cell's centre from y − μ."""
-    rows = row_values(point, block, "score", "score_slope")[0]
+    rows = row_values(point, block, "score", "score_slope")
     centred = rows["score"] - rows["score_slope"] * centres[block.cell_codes()]
     task = Pass(Point.given(point.shift), Information.NONE, totals=True)
     return task(replace(block, response=centred, precision=None))
@@ -31,7 +31,6 @@ def _centred_totals(point: Point, centres: Array, block: RowBlock) -> Sums:
 def svydiags_totals(solution: Solution) -> tuple[Array, Array]:
     """The score totals by cell, and each stratum's factor. It needs PSUs."""
     layout, psu = solution.layout, solution.layout.psu_of_cell
-    solution.check_rows()
     residuals = np.bincount(psu, solution.source.reduce(partial(_cell_residuals, solution.point)))
     rows = np.bincount(psu, solution.sums.cell_used)
     means = residuals / np.maximum(rows, 1)

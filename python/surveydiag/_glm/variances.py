@@ -90,7 +90,7 @@ class GlmVariances(Variances):
     def _products(self, kind: ScoreProducts) -> Array:
         if self.solution.equation is None:  # `adopt_model` summed them in its one pass
             return self.factor.whiten(self.sums.score_products)
-        return self.factor.whiten(self.solution.sum_again(kind).score_products)
+        return super()._products(kind)
 
     def _fits_exactly(self) -> bool:
         equation, theta = self.solution.equation, self.solution.optimum.theta

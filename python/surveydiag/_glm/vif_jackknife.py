@@ -7,8 +7,6 @@ s = Σ w γ c². Deleting a unit takes its share from each, while r, c and u sta
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -16,9 +14,8 @@ import numpy as np
 
 from .. import _core
 from .._base.arrays import Array
-from .._base.parts import Additive
 from .._base.runtime import get_num_threads
-from .._passes.row_block import RowBlock, Source
+from .._passes.row_block import RowBlock
 from .._passes.sums import Point
 from .._sampling.layout import Layout, Stage
 from .solution import Solution
@@ -54,37 +51,21 @@ class Directions(NamedTuple):
         return np.add.reduceat(sides, self.widths.cumsum() - self.widths, axis=2)
 
 
-@dataclass(frozen=True)
-class _Squares(Additive):
-    sums: Array
-    deviance: float
+def _by_cell(point: Point, basis: Array, of_scores: bool, block: RowBlock) -> Array:
+    return _core.squares_by_cell(block.rows(), point.model(), basis, of_scores, get_num_threads())
 
 
-def _by_cell(point: Point, basis: Array, of_scores: bool, block: RowBlock) -> _Squares:
-    return _Squares(
-        *_core.squares_by_cell(block.rows(), point.model(), basis, of_scores, get_num_threads())
-    )
-
-
-def _by_replicate(point: Point, basis: Array, block: RowBlock) -> _Squares:
+def _by_replicate(point: Point, basis: Array, block: RowBlock) -> Array:
     weights = RowBlock(block.count, [column[:, None] for column in block.replicates]).rows()
-    return _Squares(
-        *_core.squares_by_replicate(block.rows(), point.model(), basis, weights, get_num_threads())
+    return _core.squares_by_replicate(
+        block.rows(), point.model(), basis, weights, get_num_threads()
     )
 
 
 def _by_row(
     point: Point, basis: Array, deletion: tuple[Array, Array, Array, Array, Array], block: RowBlock
-) -> _Squares:
-    return _Squares(
-        *_core.jackknife_rows(block.rows(), point.model(), basis, *deletion, get_num_threads())
-    )
-
-
-def _read(solution: Solution, source: Source, task: Callable[[RowBlock], _Squares]) -> Array:
-    squares = source.reduce(task)
-    solution.check_unchanged(squares.deviance)
-    return squares.sums
+) -> Array:
+    return _core.jackknife_rows(block.rows(), point.model(), basis, *deletion, get_num_threads())
 
 
 def _log_quotient(rest: Array) -> Array:
@@ -132,7 +113,7 @@ def _summed(values: Array, group: Array, count: int) -> Array:
 def _squares_at_stage(solution: Solution, stage: Stage, basis: Array, totals: Array) -> Array:
     """What each cell adds to the design variances at one stage."""
     if stage.unit_of_cell is None:
-        own = _read(solution, solution.source, partial(_by_cell, solution.point, basis, True))
+        own = solution.source.reduce(partial(_by_cell, solution.point, basis, True))
         own -= (solution.sums.totals @ basis) ** 2 * stage.to_mean
         return own * stage.factor[:, None]
     strata, unit = stage.stratum_of_unit, stage.unit_of_cell
@@ -176,7 +157,7 @@ def _delete_psus(variances: GlmVariances, variance: str, directions: Directions)
     weights = np.bincount(group, weights) / np.bincount(group)
     present = (np.bincount(strata[psu], solution.sums.cell_used) > 0)[strata[first]]
 
-    squares = _read(solution, solution.source, partial(_by_cell, solution.point, basis, False))
+    squares = solution.source.reduce(partial(_by_cell, solution.point, basis, False))
     shares = directions.by_term(_summed(squares, group[psu], len(first))[present])
     ratio = classical = _log_quotient(1 - shares / directions.widths)
     if variance != "model":
@@ -200,7 +181,7 @@ def _delete_rows(variances: GlmVariances, variance: str, directions: Directions)
     scales, weights = widths / np.where(totals > 0, totals, np.nan), _deletion_weights(layout)
     deletion = (directions.widths.astype(np.int32), scales, means / widths**0.5, factors, weights)
     task = partial(_by_row, solution.point, basis / widths**0.5, deletion)
-    moments = _read(solution, solution.source, task)
+    moments = solution.source.reduce(task)
     return _jackknife(moments, weights @ sums.cell_used, sums.used)
 
 
@@ -214,7 +195,7 @@ def _delete_replicates(variances: GlmVariances, variance: str, directions: Direc
     assert replication is not None and refits is not None
     both, factors = directions.both, replication.factors
     task = partial(_by_replicate, solution.point, solution.factor.shifted_basis @ both)
-    squares = _read(solution, solution.source.with_replicates(), task)
+    squares = solution.source.with_replicates().reduce(task)
     classical = _log_quotient(directions.by_term(squares)) * factors[:, None] ** 0.5
     scores = refits.scores @ both
     if not replication.mse:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._base.errors import SurveyError, listing
+from .._base.fingerprint import fingerprint
 from .._base.parts import Parts, Result
 from .._data.table import Table
 from .._design.batch_cells import column_names
@@ -135,6 +136,17 @@ def _survey_factors(
     return prepared, _find_factors(formula, selection.options, prepared)
 
 
+def _has_fingerprint(columns: list[Any], expected: int) -> bool:
+    return fingerprint(columns) == expected
+
+
+def _watch_variables(prepared: Parts[Prepared], formula: Formula, table: Table) -> None:
+    """The fit keeps the values of log(x), but margins and the report go back to x."""
+    names = {name for e in formula.expressions if not is_direct(e) for name in e.variables}
+    columns = [table.column(name, "the formula").array for name in names]
+    prepared.watch("variables", partial(_has_fingerprint, columns, fingerprint(columns)))
+
+
 class BoundFormula(NamedTuple):
     spec: Spec
     source_for: Callable[[Spec], Source]  # the rows, under that spec or a part of it
@@ -153,6 +165,8 @@ def bind_formula(selection: Selection, formula: Formula, as_event: bool = False)
     if prepared.in_memory and not source_for(spec).first(_has_rows):
         raise no_usable_rows(prepared)
     warn_if_stale(survey)
+    if survey.table is not None:
+        _watch_variables(prepared, formula, survey.table)
     return BoundFormula(spec, source_for, prepared)
 
 

@@ -22,11 +22,11 @@ from .model import Model
 from .settings import Settings, warn_if_stale
 
 
-def _source(block: RowBlock, columns: dict[str, Array], spec: Spec) -> Source:
+def _source(whole: Source, columns: dict[str, Array], spec: Spec) -> Source:
     if len(spec.names) == len(columns):
-        return InMemory(block)
+        return whole
     terms = [columns[name][:, None] for name in spec.names]
-    return InMemory(replace(block, terms=terms, keep=block.complete()))
+    return whole.map(lambda block: replace(block, terms=terms, keep=block.complete()))
 
 
 def read_matrix(X: Any, title: str = "X") -> tuple[list[Array], list[str] | None, Any]:
@@ -113,5 +113,5 @@ def matrix_model(settings: Settings, X: Any, y: Any, names: Any) -> Model:
     if table is not None:
         warn_of(unknown_membership(settings.options.subpop, table, partial(_usable, block)))
     spec = matrix_spec(str(getattr(values, "name", None) or "y"), names)
-    source = partial(_source, block, dict(zip(names, columns, strict=True)))
+    source = partial(_source, InMemory(block), dict(zip(names, columns, strict=True)))
     return Model(**vars(settings), layout=layout, formula=None, spec=spec, source_for=source)

@@ -13,8 +13,8 @@ from .sums import Point
 _VALUES_AT_ONCE = 1 << 22
 
 
-def row_values(point: Point, block: RowBlock, *wanted: str) -> tuple[dict[str, Array], float]:
-    """Per-row values (NaN where a row is left out), and the deviance."""
+def row_values(point: Point, block: RowBlock, *wanted: str) -> dict[str, Array]:
+    """By name, with NaN where a row is left out."""
     return _core.evaluate(block.rows(), point.model(), list(wanted), get_num_threads())
 
 

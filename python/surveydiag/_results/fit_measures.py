@@ -45,7 +45,6 @@ def null_deviance(fitted: FittedGlm) -> float:
     plain = not (has_offset or solution.has_precision)
     if plain and model.row_model.is_least_squares:
         return (sums.response_squares - sums.response**2 / sums.weight) * _scale(fitted)
-    solution.check_rows_in_memory()
     source = solution.source.map(_intercept_alone)
     if plain:  # the fitted mean is the response's own, whatever the link
         mean = solution.reading.task.response_shift + sums.response / sums.weight

@@ -43,8 +43,7 @@ def index_of(block: RowBlock, used: Array | None = None) -> pd.Index:
 def values_of_rows_used(solution: Solution, which: str, purpose: str) -> pd.Series:
     """`which` is linear, mean, residual, pearson, score, score_slope or working_weight."""
     block = solution.source.whole(purpose)
-    values, deviance = row_values(solution.point, block, which)
-    solution.check_unchanged(deviance)
+    values = row_values(solution.point, block, which)
     used = ~np.isnan(values[which])
     own = values[which] if used.all() else values[which][used]
     return pd.Series(own, index=index_of(block, used), copy=False)
@@ -90,7 +89,7 @@ def _new_rows(model: Model, data: Any, offset: Any) -> RowBlock:
 
 def _predict_new(solution: Solution, block: RowBlock, which: str) -> pd.Series:
     Pass(solution.point, Information.NONE)(block)  # refuses infinite values
-    values = row_values(solution.point, block, which)[0][which]
+    values = row_values(solution.point, block, which)[which]
     if solution.aliasing.null_vectors.size:
         width, unknown = len(solution.names), 0
         for rows in row_slices(block.count, width):

@@ -60,7 +60,6 @@ def _count_levels(spec: Spec, response: str, full: Spec, width: int, prepared: P
 
 def _count_cases(fitted: FittedGlm) -> Counts:
     model, spec = fitted.model, fitted.spec
-    fitted.solution.check_rows_in_memory()
     if model.formula is None or model.prepared is None:
         return Counts(
             fitted.solution.source.reduce(partial(_counted, indicators=[], width=1))[0], {}

@@ -12,6 +12,7 @@ from scipy import linalg
 
 from .._base.arrays import Array
 from .._base.errors import SurveyError, gather_warnings, warn
+from .._data.public_results import public_class
 from .._document import numerals as nm
 from .._document.blocks import Note, Section, records, table_of
 from .._document.document import Shown
@@ -41,6 +42,7 @@ _COLUMNS = {
 }
 
 
+@public_class
 class Weighting(Shown):
     """The result of `Fit.weighting`.
 
@@ -83,9 +85,7 @@ def _times(terms: list[Any], values: Array) -> list[Any]:
 
 def _both_scores(weighted: Point, unweighted: Point, block: RowBlock) -> RowBlock:
     """The design multiplies each by the row's weight."""
-    ours, theirs = (
-        row_values(point, block, "score")[0]["score"] for point in (weighted, unweighted)
-    )
+    ours, theirs = (row_values(point, block, "score")["score"] for point in (weighted, unweighted))
     return block.with_scores(
         _times(block.terms, ours) + _times(block.terms, theirs / block.weights)
     )
@@ -113,7 +113,6 @@ def _unweighted_fit(fitted: FittedGlm) -> Solution:
             "weighting compares the fit with an unweighted one, but the design has no weights. "
             "Name them with weights= (--weights)."
         )
-    solution.check_rows_in_memory()
     with gather_warnings(silent=True):  # they would repeat the fit's own
         other = fitted.model.solve(
             solution.source.map(without_weights), solution.design, solution.parameters

@@ -44,7 +44,7 @@ class RatioRule(NamedTuple):
     def ratios(self, block: RowBlock, shift: Array, multipliers: Array) -> Array:
         """F(c'λ) for each row; NaN for one without weight."""
         point = Point(self.family, self.link, shift, multipliers)
-        means = row_values(point, self.with_offset(block), "mean")[0]["mean"]
+        means = row_values(point, self.with_offset(block), "mean")["mean"]
         return means if (self.lowest, self.span) == (0, 1) else self.lowest + self.span * means
 
 

@@ -13,6 +13,7 @@ from .._api.fit import Fit
 from .._base import arrays
 from .._base.arrays import Array, by_position, check_weights, number_column
 from .._base.errors import SurveyError, warn
+from .._data.public_results import public_result
 from .._glm.solution import Solution
 from .._passes.row_block import RowBlock
 from .._solver.collinearity import decompose
@@ -29,6 +30,7 @@ from ._matrix import (
 from ._sample import Sample
 
 
+@public_result
 def svycollinear(*args: Any, **kwargs: Any) -> pd.DataFrame:
     """Condition indexes and variance proportions. It takes the arguments of either version::
 

@@ -10,6 +10,7 @@ import pandas as pd
 from .._api.fit import Fit
 from .._base.arrays import Array
 from .._base.errors import SurveyError, gather_warnings, warn
+from .._data.public_results import public_result
 from .._data.types import Column
 from .._document.canvas import axes_for
 from .._results.influence.influence import Influence
@@ -64,6 +65,7 @@ def _plot(doplot: Any, values: pd.Series, title: str, lines: list[float]) -> Non
     ax.set(xlabel="sequence number of the row", ylabel=title)
 
 
+@public_result
 def svyhat(mobj: Fit, doplot: bool | Axes = False) -> pd.Series:
     """Leverages.
 
@@ -86,6 +88,7 @@ def svyhat(mobj: Fit, doplot: bool | Axes = False) -> pd.Series:
     return leverage
 
 
+@public_result
 def svystdres(
     mobj: Fit, stvar: Column | None = None, clvar: Column | None = None, doplot: bool | Axes = False
 ) -> dict[str, Any]:
@@ -122,6 +125,7 @@ def svystdres(
     }
 
 
+@public_result
 def svydfbetas(
     mobj: Fit, stvar: Column | None = None, clvar: Column | None = None, z: float = 3
 ) -> dict[str, Any]:
@@ -148,6 +152,7 @@ def svydfbetas(
     return {"Dfbeta": influence.dfbeta.T, "Dfbetas": influence.dfbetas.T, "cutoff": z / size**0.5}
 
 
+@public_result
 def svydffits(
     mobj: Fit, stvar: Column | None = None, clvar: Column | None = None, z: float = 3
 ) -> dict[str, Any]:
@@ -174,6 +179,7 @@ def svydffits(
     return {"Dffit": influence.dffit, "Dffits": influence.dffits, "cutoff": cutoff}
 
 
+@public_result
 def svyCooksD(
     mobj: Fit, stvar: Column | None = None, clvar: Column | None = None, doplot: bool | Axes = False
 ) -> pd.Series:

@@ -10,6 +10,7 @@ from .._api.fit import Fit
 from .._base.arrays import Array
 from .._base.errors import SurveyError, gather_warnings, warn
 from .._base.memory import available_memory
+from .._data.public_results import public_result
 from .._data.types import Column, Matrix
 from .._glm.variances import GlmVariances
 from .._passes.row_block import RowBlock
@@ -34,6 +35,7 @@ def _residuals(sample: Sample, grouping: Grouping) -> Array:
     return (residuals - means[grouping.cell]) * np.sqrt(factors)[stratum[grouping.cell]]
 
 
+@public_result
 def Vmat(mobj: Fit, stvar: Column | None = None, clvar: Column | None = None) -> sparse.csr_array:
     """The covariance matrix of the residuals over the rows used, in their own order.
 
@@ -81,6 +83,7 @@ def _under_rs_names(table: pd.DataFrame, suffix: str) -> pd.DataFrame:
     )
 
 
+@public_result
 def svyvif(
     mobj: Fit,
     X: Matrix | None = None,

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from ..._base.errors import SurveyError, listing, warn
-from ..._base.parts import Result
+from ..._base.parts import Result, first_true
 from ..._base.progress import polled_progress
-from ..partitions import Partitions, first_true, pairwise_sum
+from ..partitions import Partitions, pairwise_sum
 from ..stack import Stack
 from ..table import Table
 from .cells import join_batches, spell

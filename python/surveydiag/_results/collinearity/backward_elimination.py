@@ -68,7 +68,6 @@ def _protected(hierarchy: Hierarchy, kept: set[str]) -> dict[str, str]:
 
 def _without(fits: FitSet[FittedGlm], term: str) -> FitSet[FittedGlm]:
     def refit(fitted: FittedGlm) -> FittedGlm:
-        fitted.solution.check_rows()
         return make_and_fit(partial(fitted.model.without, [term]), fitted.labels.described)
 
     by_label = in_each(fits.by_label, refit)

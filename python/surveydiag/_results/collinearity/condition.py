@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._base.arrays import Array
+from ..._data.public_results import public_class
 from ..._document import numerals as nm
 from ..._document.blocks import Block, Facts, Figure, Note, Section, table_of
 from ..._document.document import Shown
@@ -70,6 +71,7 @@ class Dependency:
         return "moderate" if self.index > MODERATE_INDEX else "weak"
 
 
+@public_class
 class Condition(Shown):
     """The singular value decomposition of a fit's weighted columns. Aliased ones are left out.
 

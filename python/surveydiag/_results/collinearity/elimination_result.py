@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._base.errors import listing
+from ..._data.public_results import public_class
 from ..._document import numerals as nm
 from ..._document.blocks import Block, Lead, Note, Section, estimate_columns, records, table_of
 from ..._document.document import Shown
@@ -30,6 +31,7 @@ _MOST_CHANGES = 8
 Reduced = TypeVar("Reduced")
 
 
+@public_class
 @dataclass(frozen=True, eq=False, repr=False)
 class Elimination(Shown, Generic[Reduced]):
     """The reduced model, fitted to the same rows as the full one, and what reducing it cost.

@@ -104,7 +104,6 @@ def _known_covariance_meat(fitted: FittedGlm, error_cov: Any, variance: str) -> 
             "beside it. Leave it out, or use variance='population'."
         )
     block = solution.source.whole("error_cov")
-    solution.check_rows()
     used = block.complete()
     matrix = _read(error_cov, table, used)
     ones = np.ones(int(used.sum()))

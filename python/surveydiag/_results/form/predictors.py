@@ -42,7 +42,7 @@ def _with_fit(point: Point, which: str, part: WithVariables) -> WithVariables:
     block, columns = part
     if which == "linear":  # the offset is no part of the form that is checked
         point = Point.linear(point.shift, point.coefficients)
-    values = row_values(point, block, which)[0][which]
+    values = row_values(point, block, which)[which]
     if which == "linear" and block.offset is not None:
         values -= block.offset
     return replace(block, keep=~np.isnan(values)), [values, *columns]
@@ -52,7 +52,6 @@ def fit_and_predictors(
     fitted: FittedGlm, names: list[Hashable], which: str
 ) -> tuple[Parts[WithVariables], list[Spread]]:
     """The fit ("linear" or "mean") and then each predictor, with their spreads."""
-    fitted.solution.check_rows_in_memory()
     parts = with_variables(fitted, names).map(partial(_with_fit, fitted.solution.point, which))
     return parts, parts.reduce(spreads_of)
 

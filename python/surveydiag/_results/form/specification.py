@@ -14,6 +14,7 @@ from ..._base.arrays import Array
 from ..._base.errors import SurveyError, gather_warnings, listing
 from ..._base.parts import Parts
 from ..._base.progress import progress
+from ..._data.public_results import public_class
 from ..._document import numerals as nm
 from ..._document.blocks import Note, Section, records, table_of
 from ..._document.document import Shown
@@ -37,6 +38,7 @@ _POWERS = (2, 3, 4)
 _LEAST_NEW = 1e-4
 
 
+@public_class
 class Specification(Shown):
     """The result of `Fit.specification`: tests of the model's functional form.
 
@@ -98,8 +100,8 @@ def _with_powers(powers: tuple[int, ...], part: tuple[RowBlock, Array]) -> RowBl
 
 def _score_rows(point: Point, residual: Point, block: RowBlock) -> RowBlock:
     """Each row's score for the added column, once the model's columns are taken out of it."""
-    score = row_values(point, replace(block, terms=block.terms[:-1]), "score")[0]["score"]
-    column = row_values(residual, replace(block, offset=None), "linear")[0]["linear"]
+    score = row_values(point, replace(block, terms=block.terms[:-1]), "score")["score"]
+    column = row_values(residual, replace(block, offset=None), "linear")["linear"]
     return replace(block, terms=[column[:, None]], response=score, offset=None, precision=None)
 
 

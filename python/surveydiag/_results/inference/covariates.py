@@ -149,5 +149,4 @@ def take_totals(fitted: FittedGlm, formula: Formula) -> CovariateTotals:
     if plain_factors and model.options.offset is None:
         return CovariateTotals()
     assert model.prepared is not None
-    fitted.solution.check_rows_in_memory()
     return model.prepared.reduce(partial(_totals_in, formula, model.spec))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..._base.arguments import check_alpha
 from ..._base.errors import SurveyError, check_choice, check_flag, warn
+from ..._data.public_results import public_class
 from ..._document.blocks import Section
 from ..._document.canvas import axes_for
 from ..._document.document import Shown
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _SCALES = ("link", "response")
 
 
+@public_class
 class Means(Shown):
     """Estimates for each level, or combination of levels, of some variables.
 
@@ -95,7 +97,8 @@ class Means(Shown):
             As for `to_frame`.
         ratio : bool
             Divide the means, on the response's scale, in place of subtracting them. Tests and
-            limits are those of the ratio's logarithm.
+            limits are those of the ratio's logarithm. Of a response such as ``log(pay)``, it is
+            the ratio of the geometric means of pay. ``attrs["name"]`` says what it is a ratio of.
 
         Returns
         -------

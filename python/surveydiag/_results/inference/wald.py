@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..._base.arrays import Array
 from ..._base.errors import SurveyError, printable, warn
+from ..._data.public_results import public_class
 from ..._document import numerals as nm
 from ..._document.blocks import Block, Note, Section, estimate_columns, records, table_of
 from ..._document.document import Shown
@@ -21,6 +22,7 @@ from .hypotheses import read_hypothesis
 from .joint import COLUMNS, Constraints, independent_constraints, joint_tests
 
 
+@public_class
 class WaldTest(Shown):
     """A joint test of Lb = K. Each column of `Fit.anova` is an attribute, and a key.
 

@@ -12,6 +12,7 @@ import pandas as pd
 from ..._base.arguments import is_number
 from ..._base.arrays import Array
 from ..._base.errors import SurveyError
+from ..._data.public_results import public_class
 from ..._document.blocks import Section
 from ..._document.document import Shown
 from ..records import FittedGlm
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@public_class
 class Influence(Shown):
     """Deletion diagnostics of the rows used, under the data's own index.
 
@@ -72,7 +74,6 @@ class Influence(Shown):
         """The change in each coefficient (a column) from deleting each row."""
         solution, rows = self._measures.solution, self._measures.rows
         if self.complete:
-            solution.check_rows()
             block = solution.source.whole("This table")
             used = slice(None) if len(rows.index) == block.count else block.complete()
             steps = np.zeros(block.count)
@@ -138,7 +139,6 @@ class Influence(Shown):
             )
         solution = self._measures.solution
         block = solution.source.whole("by_psu()")
-        solution.check_rows()
         if (changes := delete_psus(solution, block)) is None:
             return self.dfbetas if standardized else self.dfbeta
         values = self._measures.standardized(changes.dfbeta) if standardized else changes.dfbeta

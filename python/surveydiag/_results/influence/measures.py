@@ -132,7 +132,6 @@ def residuals_by_unit(solution: Solution, found: RowInfluence) -> list[Array]:
 def measure_influence(fitted: FittedGlm, z: float) -> InfluenceMeasures:
     solution, task = fitted.solution, _influence_pass(fitted)
     found, layout = solution.source.reduce(task), solution.layout
-    solution.check_unchanged(found.deviance)
     rows, sums, squares = residuals_by_unit(solution, found)
     strata, rank = layout.stages[0].stratum_of_unit, solution.factor.rank
     scale = residual_scale(rows, sums, squares, strata, layout.has_psus, rank)

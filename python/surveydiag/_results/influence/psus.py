@@ -74,7 +74,7 @@ def _residuals_elsewhere(measures: InfluenceMeasures, unit: int) -> tuple[float,
 def _own_sums(solution: Solution, part: RowBlock) -> tuple[Array, Array, Array]:
     """Σ wγxx', Σ w²γxx' and Σ w√γx over these rows, in the basis where A is the identity."""
     factor = solution.factor
-    gamma = row_values(solution.point, part, "working_weight")[0]["working_weight"]
+    gamma = row_values(solution.point, part, "working_weight")["working_weight"]
     task = Pass(Point.given(solution.point.shift), preconditioner=factor.preconditioner)
     part = replace(part, response=np.sqrt(gamma), precision=gamma)
     plain = task(part)

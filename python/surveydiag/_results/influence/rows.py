@@ -63,7 +63,6 @@ class RowInfluence:
     chance: MoveDistribution
     cell_residuals: Array  # the Pearson residuals' sum in each cell
     cell_squares: Array
-    deviance: float
     leverage_one: int
 
     def __add__(self, other: RowInfluence) -> RowInfluence:
@@ -135,6 +134,5 @@ class InfluencePass:
             BinaryResponse(first + second, count) if self.binary else AnyResponse(first, second),
             summary["cell_residuals"][:, 0],
             summary["cell_residuals"][:, 1],
-            summary["deviance"],
             summary["leverage_one"],
         )
