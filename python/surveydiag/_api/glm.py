@@ -169,7 +169,8 @@ def glm_by(
     Returns
     -------
     dict
-        A `Fit` for each value of `by`, in order. With several columns the keys are tuples.
+        A `Fit` for each value of `by`, in order. With several columns the keys are tuples. A domain
+        that cannot be fitted, such as one without cases, is left out with a warning.
 
     Examples
     --------
@@ -183,6 +184,7 @@ def glm_by(
         columns = by_arguments(survey, by)
         domains = find_domains(settings, columns, "models")
     fits, title = {}, ", ".join(domains.names)
+    messages, failures = [], []
     for labels in domains.labels:
         label, domain = labels if labels[1:] else labels[0], InDomain(columns, labels)
         text = with_domain(settings, columns, labels)
@@ -190,8 +192,14 @@ def glm_by(
         with gather_warnings(silent=True) as warnings:
             try:
                 fits[label] = _fit_formula(formula, own)
+            except MemoryError:
+                raise
             except SurveyError as error:
-                raise SurveyError(f"Where {title} is {label!r}: {error}") from error
-        for message in warnings:
-            warn(f"Where {title} is {label!r}: {message}")
+                failures.append(f"Where {title} is {label!r}: {error}")
+                warnings = [f"There is no fit, and the result leaves this domain out. {error}"]
+        messages += [f"Where {title} is {label!r}: {message}" for message in warnings]
+    if not fits:
+        raise SurveyError(failures[0])
+    for message in messages:
+        warn(message)
     return fits

@@ -148,6 +148,12 @@ class Table:
         """Some rows of a pandas table."""
         return Table(self._data[keep])
 
+    def run_of_rows(self, rows: slice, names: Iterable[Hashable]) -> Table:
+        """Adjacent rows of some columns, with their labels."""
+        columns = {name: self.column(name, "the model").array[rows] for name in names}
+        frame = pd.DataFrame(columns, self.index[rows], copy=False)
+        return Table(frame, origin=self.origin, attrs={k: getattr(self, k) for k in _LABELS})
+
     def name_row(self, row: int) -> str:
         place = f" of {self.origin}" if self.origin else ""
         return f"row {plain(self.index[row])!r}{place}"

@@ -31,6 +31,7 @@ _EITHER = re.compile(f"{_DATE}|{_DURATION}")
 _THREE_PARTS = r"^(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d\d(?:\d\d)?)"
 _REORDERED = {"DMY": r"\3-\2-\1", "MDY": r"\3-\1-\2", "YMD": r"\1-\2-\3"}
 _DAY = np.timedelta64(1, "D")
+TICK = 1 / 86_400e6  # a microsecond in days: `from_days` rounds to it
 
 
 def _text_of(value: Any) -> str:

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Sized
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._base.runtime import check_column_count
+from .._base.runtime import column_limit
 from .dates import as_date
 from .formulaic_api import TRANSFORMS, stateful_transform
 from .splines import natural_spline
 from .values import CodeError, Coding, composed_label
+
+_LEVELS_PER_COLUMN = 1000  # that a model may have: most of those listed may never occur
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,18 @@ class AsFactor:
 
     values: Any
     coding: Coding
+
+
+def _listed(levels: Any) -> list[Any] | None:
+    if levels is None:
+        return None
+    limit = _LEVELS_PER_COLUMN * column_limit()
+    if len(listed := list(itertools.islice(levels, limit + 1))) > limit:
+        raise CodeError(
+            f"levels= lists more than the limit of {limit:,}. List just those that occur, or raise "
+            "SURVEYDIAG_MAX_COLUMNS."
+        )
+    return list(map(composed_label, listed))
 
 
 def _mark_categorical(
@@ -37,10 +51,7 @@ def _mark_categorical(
         raise CodeError(
             "C() takes contrasts and levels=[...]. For a reference, write C(x, Treatment(level))."
         )
-    if isinstance(levels, Sized):  # most of those listed may never occur
-        check_column_count(len(levels) // 1000, f"C() lists {len(levels):,} levels. List fewer.")
-    listed = None if levels is None else [composed_label(level) for level in levels]
-    return AsFactor(data, Coding(contrasts, listed, spans_intercept))
+    return AsFactor(data, Coding(contrasts, _listed(levels), spans_intercept))
 
 
 def _log(x: Any, base: Any = None) -> Any:

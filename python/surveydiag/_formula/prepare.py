@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -186,6 +187,15 @@ class Prepared:
         }
         return self
 
+    def run_of_rows(self, rows: slice) -> Prepared:
+        """Adjacent rows of a finished one. Nothing is computed again."""
+        part, names = copy(self), {name for each in self.expressions for name in each.variables}
+        part.table, part.base = self.table.run_of_rows(rows, names), self.base.run_of_rows(rows)
+        part.keep = None if self.keep is None else self.keep[rows]
+        part.found = {name: own.map(lambda x: x[rows]) for name, own in self.found.items()}
+        part.values = {name: own.map(lambda x: x[rows]) for name, own in self.values.items()}
+        return part
+
     @property
     def is_empty(self) -> bool:
         return self.keep is not None and not self.keep.any()
@@ -220,7 +230,7 @@ class Prepared:
                 about = found.declared, found.coding, found.value_labels, found.codes
                 factors[name] = Observed(frozenset(values.labels), *about)
             elif isinstance(values, Numbers):
-                factors[name] = replace(values, columns=dict.fromkeys(values.columns, np.zeros(0)))
+                factors[name] = values.map(lambda _: np.zeros(0))
         return ObservedFactors(factors, self._notes(options), self.table.origin)
 
     def check_types(self, spec: Spec) -> None:

@@ -71,6 +71,11 @@ def read_response(
     if not as_event and found.codes and not isinstance(found.codes[levels[0]], str):
         _warn_of_categories_as_numbers(name, levels, found.codes)
         return name, found.codes
+    if as_event and len(levels) == 1:
+        raise SurveyError(
+            f"The response {name!r} is {found.value_labels.get(levels[0], levels[0])!r} in all "
+            "the rows used, but it must vary. Check its coding and the subpopulation."
+        )
     if not as_event or len(levels) != 2:
         raise _refusal(expression, found, levels)
     event = found.value_labels.get(levels[1], levels[1])

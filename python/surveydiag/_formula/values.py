@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import keyword
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -32,6 +32,9 @@ class Numbers:
     def holds(self) -> str:
         return "numbers" if self.kind == "condition" else f"{self.kind}s"
 
+    def map(self, change: Callable[[Array], Array]) -> Numbers:
+        return replace(self, columns={name: change(own) for name, own in self.columns.items()})
+
 
 @dataclass(frozen=True)
 class Coding:
@@ -49,6 +52,9 @@ class Categories:
     coding: Coding = field(default_factory=Coding)
     value_labels: dict[Any, str] = field(default_factory=dict)
     codes: dict[Any, Any] | None = None  # of the levels, where those are a file's value labels
+
+    def map(self, change: Callable[[Array], Array]) -> Categories:
+        return replace(self, raw=replace(self.raw, keys=change(self.raw.keys)))
 
     def encode(self, keep: Array | None) -> Coded:
         if self.raw.values is not None and self.raw.keys.dtype == np.int8:
@@ -76,6 +82,9 @@ class Coded:
     codes: Array  # -1 where a row is left out
     labels: list[Any]
     holds = "text"
+
+    def map(self, change: Callable[[Array], Array]) -> Coded:
+        return replace(self, codes=change(self.codes))
 
 
 @dataclass(frozen=True)

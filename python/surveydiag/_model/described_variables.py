@@ -18,6 +18,7 @@ from .._formula.factor import Factor
 from .._formula.observed_factors import ObservedFactors, warn_of_odd_levels
 from .._formula.parse import Expression, parse_variable
 from .._formula.prepare import Prepared, RowOptions
+from .._formula.response_scale import ResponseScale, response_scale
 from .._formula.value_warnings import warn_of
 from .._formula.values import Numbers
 from .._passes.first_reading import LARGEST_MAGNITUDE
@@ -34,6 +35,7 @@ _ONE_GROUP = Domains([], [], [()])
 class DescribedVariables:
     selection: Selection
     variables: list[Factor]
+    scales: list[ResponseScale]  # of each variable
     domains: Domains
     parts: Parts[list[VariableRows]]
 
@@ -164,4 +166,7 @@ def bind_variables(selection: Selection, variables: Any, by: Any) -> DescribedVa
     for message in dict.fromkeys(warnings):
         warn(message)
     warn_if_stale(survey)
-    return DescribedVariables(selection, factors, domains, parts.map(partial(_all_rows, factors)))
+    scales = [response_scale(each.code) for each in expressions]
+    return DescribedVariables(
+        selection, factors, scales, domains, parts.map(partial(_all_rows, factors))
+    )

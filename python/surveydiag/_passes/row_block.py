@@ -72,6 +72,17 @@ class RowBlock:
         response, weights, offset, precision, keep = map(pick, columns)
         return RowBlock(count, terms, response, weights, offset, precision, keep)
 
+    def run_of_rows(self, rows: slice) -> RowBlock:
+        """Adjacent rows, with their places in the design too. No value is copied."""
+        return replace(
+            self.take(rows),
+            cells=None if self.cells is None else self.cells[rows],
+            cell_count=self.cell_count,
+            replicates=[column[rows] for column in self.replicates],
+            origin=self.origin,
+            calibration=self.calibration and self.calibration.run_of_rows(rows),
+        )
+
     def with_scores(self, terms: list[Any]) -> RowBlock:
         """The same rows of the same design, with these columns as their unweighted scores."""
         ones = np.broadcast_to(1.0, self.count)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -13,6 +14,7 @@ from .._base.errors import SurveyError, listing
 from .._base.runtime import column_limit
 from .._document.blocks import label_of
 from .._formula.factor import Factor
+from .._formula.response_scale import ResponseScale
 from .._formula.values import written
 from .._model.described_variables import DescribedVariables
 from .._solver.parameters import Parameter
@@ -107,6 +109,14 @@ def _method(found: GroupMeans, bound: DescribedVariables, proportions: Array) ->
     return " ".join(sentences)
 
 
+def _scale(found: GroupMeans, bound: DescribedVariables, kind: str) -> ResponseScale:
+    """Only the means of a single logarithm are all the logs of geometric means."""
+    scales = list(itertools.compress(bound.scales, ~found.is_binary))
+    if kind == "mean" and len(scales) == len(bound.scales) == 1:
+        return scales[0]
+    return ResponseScale(any(each.is_transformed for each in scales))
+
+
 def describe(bound: DescribedVariables, kind: str) -> DescribedRows:
     """`kind` is "mean" or "total"."""
     variables, groups, survey = bound.variables, bound.domains.labels, bound.selection.survey
@@ -149,6 +159,7 @@ def describe(bound: DescribedVariables, kind: str) -> DescribedRows:
         cells=cells,
         proportions=proportions,
         counts=found.rows[own],
+        response_scale=_scale(found, bound, kind),
     )
     columns: list[Any] = [
         *(name for each in variables for name in each.variables),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,15 +11,19 @@ import numpy as np
 import pandas as pd
 
 from .._base.arrays import Array
+from .._base.parts import SumOfEach
 from .._document import numerals as nm
 from .._document.blocks import Block, Note, Section, label_of, records, table_of
-from .._formula.prepare import Prepared
+from .._formula.factor import Factor
+from .._formula.response_scale import warn_of_transformed_ratios
 from .._formula.spec import Spec, Term
 from .._passes.row_block import RowBlock
 from .._passes.sums import column_totals
 from .coefficients import coefficient_table
 from .pooling.fit_set import FitSet
 from .records import FittedGlm
+from .support.rows import SampleRows, sample_rows
+from .variables import Extent
 
 _COLUMNS = ["term", "level", "reference", "ratio", "lower", "upper", "p", "rows", "cases"]
 
@@ -35,53 +39,65 @@ def _compares_with_a_level(spec: Spec, term: Term) -> bool:
     return np.array_equal(coding[coding.any(axis=1)], np.eye(len(factor.levels) - 1))
 
 
-@dataclass(frozen=True)
-class Counts:
-    """Unweighted rows and cases (two columns): of all the rows used, and by level of each term."""
-
-    overall: Array
-    by_term: dict[str, Array]
+def _level_terms(spec: Spec) -> list[Term]:
+    return [term for term in spec.terms if _compares_with_a_level(spec, term)]
 
 
-def _counted(block: RowBlock, indicators: list[Any], width: int) -> Array:
+def _counted(block: RowBlock, terms: list[Any], width: int) -> Array:
+    """For each of these columns, its unweighted sum and that of its product with the response."""
     ones = np.broadcast_to(1.0, block.count)
-    terms: list[Any] = [([ones], [], None), *indicators]
-    terms += [([*multipliers, block.response], *rest) for multipliers, *rest in terms]
-    rows = RowBlock(block.count, terms, ones, keep=block.complete())
-    return column_totals(2 * width, rows).reshape(2, -1).T
+    rows = RowBlock(block.count, terms, keep=block.complete())
+    return np.column_stack(
+        [column_totals(width, replace(rows, response=each)) for each in (ones, block.response)]
+    )
 
 
-def _count_levels(spec: Spec, response: str, full: Spec, width: int, prepared: Prepared) -> Array:
-    if prepared.is_empty:
-        return np.zeros((width, 2))
-    block = prepared.block(spec, response)
-    return _counted(block, full.kernel_terms(prepared.values, block.count), width)
+def _tally(levels: Spec, width: int, numbers: list[str], rows: SampleRows) -> SumOfEach[Any]:
+    """The counts of all rows, of each column and of each of these levels; the numbers' ends."""
+    block, extents = rows.block, SumOfEach(rows.extents(numbers))
+    if not rows.used.any():
+        return SumOfEach([np.zeros((width, 2)), extents])
+    terms: list[Any] = [([np.broadcast_to(1.0, block.count)], [], None), *block.terms]
+    if rows.prepared is not None:
+        terms += levels.kernel_terms(rows.prepared.values, block.count)
+    return SumOfEach([_counted(block, terms, width), extents])
 
 
-def _count_cases(fitted: FittedGlm) -> Counts:
-    model, spec = fitted.model, fitted.spec
-    if model.formula is None or model.prepared is None:
-        return Counts(
-            fitted.solution.source.reduce(partial(_counted, indicators=[], width=1))[0], {}
-        )
-    terms = [term for term in spec.terms if _compares_with_a_level(spec, term)]
-    full = replace(spec, terms=[replace(t, products=(((t.factors[0], False),),)) for t in terms])
-    ends = np.cumsum([1, *(len(term.columns) + 1 for term in terms)])
-    task = partial(_count_levels, spec, model.formula.response.name, full, int(ends[-1]))
-    overall, *by_level = np.split(model.prepared.reduce(task), ends[:-1])
-    return Counts(overall[0], {t.name: own for t, own in zip(terms, by_level, strict=True)})
+def _is_zero_or_one(factor: Factor, reduced: bool, extents: dict[str, Extent]) -> bool:
+    if factor.levels is None:
+        return extents.get(factor.name) == Extent(0, 1)
+    return bool(np.isin(factor.code(reduced)[1], (0, 1)).all())
 
 
-def _mean_counts(every: list[Counts]) -> Counts:
-    by_term = {name: np.mean([c.by_term[name] for c in every], axis=0) for name in every[0].by_term}
-    return Counts(np.mean([each.overall for each in every], axis=0), by_term)
+def _count_cases(fitted: FittedGlm) -> Array:
+    """Unweighted rows and cases: for each column, and then for each level of `_level_terms`.
+
+    A column of 0 and 1 counts the rows where it is 1, and another number counts them all.
+    """
+    spec, terms = fitted.spec, _level_terms(fitted.spec)
+    levels = replace(spec, terms=[replace(t, products=(((t.factors[0], False),),)) for t in terms])
+    in_model = {name: spec.factors[name] for term in spec.terms for name in term.factors}
+    numbers = [name for name, factor in in_model.items() if len(factor.columns) == 1]
+    width = 1 + len(spec.names) + sum(len(term.columns) + 1 for term in terms)
+    tally, found = sample_rows(fitted).reduce(partial(_tally, levels, width, numbers))
+    overall, counts, extents = tally[0], tally[1:], dict(zip(numbers, found, strict=True))
+    for term in spec.terms:
+        parts = [(in_model[name], reduced) for each in term.products for name, reduced in each]
+        if not all(_is_zero_or_one(*part, extents) for part in parts):
+            counts[term.columns] = overall if all(f.levels is None for f, _ in parts) else np.nan
+    return counts
+
+
+def _ratio_of(fitted: FittedGlm) -> str:
+    return f"{fitted.model.row_model.ratio_name()} of {fitted.labels.response}"
 
 
 def ratios(fits: FitSet[FittedGlm], alpha: float = 0.05) -> pd.DataFrame:
     """Baselines are no ratios, and are left out. The counts are means over any imputations."""
     spec, row_model = fits.first.spec, fits.first.model.row_model
     name, coefficients = row_model.ratio_name(), coefficient_table(fits.estimates, alpha)
-    counts = _mean_counts(fits.each(_count_cases))
+    counts = np.mean(fits.each(_count_cases), axis=0)
+    by_level, with_levels = iter(counts[len(spec.names) :]), _level_terms(spec)
     with np.errstate(over="ignore"):
         values = np.exp(coefficients[["estimate", "lower", "upper"]]).assign(p=coefficients["p"])
     own = values.to_numpy().tolist()
@@ -91,21 +107,21 @@ def ratios(fits: FitSet[FittedGlm], alpha: float = 0.05) -> pd.DataFrame:
         full = [pair for product in term.products for pair in product if not pair[1]]
         if not factors or (len(factors) == 1 and factors[0].levels is not None and full):
             continue
-        if term.name not in counts.by_term:
-            tally = counts.overall if all(f.levels is None for f in factors) else [np.nan] * 2
-            rows |= {spec.names[k]: [term.name, None, False, *own[k], *tally] for k in term.columns}
+        if term not in with_levels:
+            for k in term.columns:
+                rows[spec.names[k]] = [term.name, None, False, *own[k], *counts[k]]
             continue
         columns, coded = iter(term.columns), map(any, factors[0].code(reduced=True)[1])
-        for level, has_column, tally in zip(
-            factors[0].level_names, coded, counts.by_term[term.name], strict=True
-        ):
+        for level, has_column in zip(factors[0].level_names, coded, strict=True):
             if has_column:
                 key, ratio = spec.names[k := next(columns)], own[k]
             else:
                 key, ratio = f"{term.name}[{level}]", [1.0, np.nan, np.nan, np.nan]
-            rows[key] = [term.name, label_of(level), not has_column, *ratio, *tally]
+            rows[key] = [term.name, label_of(level), not has_column, *ratio, *next(by_level)]
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=_COLUMNS)
-    table.attrs["name"] = name
+    table.attrs["name"], table.columns.name = name, _ratio_of(fits.first)
+    if fits.first.response_scale.is_transformed:
+        warn_of_transformed_ratios(fits.first.labels.response)
     return table if row_model.counted else table.drop(columns="cases")
 
 
@@ -139,7 +155,8 @@ def ratio_section(fits: FitSet[FittedGlm], alpha: float) -> Section:
     for k in np.flatnonzero(table["reference"]):
         shown.rows[k].cells[-4:] = ["1 (ref.)", "", "", ""]
     note = (
-        "Each is adjusted for the other terms, and is per unit of a number. Counts are unweighted."
+        f"Each {_ratio_of(fits.first)} is adjusted for the other terms, and is per unit of a "
+        "number. Counts are unweighted; those of a 0/1 variable are of the rows where it is 1."
     )
     if any(len(term.factors) > 1 for term in model.spec.terms):
         note += (

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._base.errors import SurveyError
+from .._formula.response_scale import ResponseScale, response_scale
 from .._formula.spec import Spec
 from .._glm.solution import Solution
 from .._glm.variances import GlmVariances
@@ -44,6 +45,16 @@ class FittedGlm(Fitted):
     formula: str
     r_squared: float
     left_out: dict[str, int]  # the number of rows, by the first reason that applies
+
+    @property
+    def response_scale(self) -> ResponseScale:
+        """However it is computed, a response from 0 to 1 is a share, and has a true zero."""
+        formula, sums = self.model.formula, self.solution.reading.sums
+        is_share = (sums.response_lowest, sums.response_highest) == (0, 1)
+        if formula is None or self.model.row_model.models_an_event:
+            return ResponseScale()
+        scale = response_scale(formula.response.code)
+        return ResponseScale() if is_share and not scale.log_base else scale
 
 
 def require_glm(fitted: Fitted, argument: str) -> FittedGlm:

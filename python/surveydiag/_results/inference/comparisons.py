@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..._base.arrays import Array, numbers
 from ..._base.errors import SurveyError
+from ..._formula.response_scale import warn_of_transformed_ratios
 from .axes import Axis, as_list
 from .combinations import Combined, estimate_rows, exact_product, interval_table, t_tests
 from .contrasts import ADJUSTMENTS, KINDS, adjusted_alpha, adjusted_p, choose, contrast_matrix
@@ -83,7 +84,9 @@ def _compare(means: MeanRows, C: Array, rows: Array, scale: str) -> Combined:
         mean, slope = means.link.mean_and_slope(means.combined.values[rows] + means.offset)
         defined = estimable & np.isfinite(mean + slope)
         known, mean, slope = ~C[:, ~defined].any(axis=1), mean[defined], slope[defined]
-        if scale == "log":
+        if scale == "log" and (base := means.response_scale.log_base):
+            mean, slope = mean * np.log(base), slope * np.log(base)
+        elif scale == "log":
             mean, slope = _logarithms(mean, slope, means.kind)
         values = C[:, defined] @ mean
         _, errors, df = estimate_rows(estimates, exact_product(C[:, defined] * slope, L[defined]))
@@ -124,4 +127,9 @@ def compare_means(
     index = pd.MultiIndex.from_tuples(labels, names=[*held, "contrast"])
     index = index if held else index.get_level_values(0)
     columns = ["estimate", "se", "t", "p", "p_unadjusted", "lower", "upper"]
-    return pd.concat(tables)[columns].set_axis(index)
+    table = pd.concat(tables)[columns].set_axis(index)
+    if scale == "log":
+        table.columns.name = table.attrs["name"] = means.ratio_name
+        if means.response_scale.distorts_ratios:
+            warn_of_transformed_ratios(means.labels.response)
+    return table

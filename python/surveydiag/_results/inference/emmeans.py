@@ -57,6 +57,7 @@ def _in_one(fitted: FittedGlm, factors: Any, at: Any) -> MeanRows:
         link=fitted.model.row_model.link,
         offset=grid.offset,
         is_probability=fitted.model.row_model.models_an_event,
+        response_scale=fitted.response_scale,
     )
 
 

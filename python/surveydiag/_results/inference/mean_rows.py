@@ -14,6 +14,7 @@ import pandas as pd
 
 from ..._base.arrays import Array
 from ..._base.errors import SurveyError, suggestion
+from ..._formula.response_scale import ResponseScale, under_the_logarithm
 from ..._glm.links import IDENTITY, Link
 from ..estimates import Estimates
 from ..labels import DisplayLabels
@@ -57,10 +58,19 @@ class MeanRows:
     is_probability: bool = False  # on the response's scale
     has_log_limits: bool = False
     counts: Array | None = None  # of the sample's rows behind each
+    response_scale: ResponseScale = field(default_factory=ResponseScale)
 
     @property
     def title(self) -> str:
         return f"{self.kind.capitalize()}s of {self.labels.response}"
+
+    @property
+    def ratio_name(self) -> str:
+        """What `contrast` gives when it is asked for ratios."""
+        response = self.labels.response
+        if not self.response_scale.log_base:
+            return f"ratio of {self.kind}s of {response}"
+        return f"ratio of geometric means of {under_the_logarithm(response)}"
 
     def positions(self, keys: Iterable[Hashable]) -> Array:
         """For each row, its position along each of these axes."""

@@ -115,9 +115,8 @@ def _smaller_in_larger(larger: FittedGlm, smaller: FittedGlm) -> Array:
         outside = np.array(solution.kept_names)[left > _UNEXPLAINED]
         lacking = [name for name in outside if name not in larger.estimates.index] or list(outside)
         swapped = solution.factor.rank > larger.information.factor.rank
-        remedy = (
-            "Call compare on the larger fit." if swapped else "For such fits, compare their aic."
-        )
+        remedy = "Fit a model with the terms of both, and compare it with each."
+        remedy = "Call compare on the larger fit." if swapped else remedy
         raise SurveyError(f"The fits are not nested: this one lacks {listing(lacking)}. {remedy}")
     return cross[:, kept]
 

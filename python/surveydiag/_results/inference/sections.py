@@ -92,7 +92,8 @@ def _against_first(means: Means) -> dict[str, pd.DataFrame]:
         return {}
     options: dict[str, Any] = {"reference": rows.axes[keys[0]].values[0], "by": keys[1:]}
     found = {"differences": means.contrast("simple", **options)}
-    if "margin" in rows.kind and (means.table["estimate"].dropna() > 0).all():
+    scale, is_positive = rows.response_scale, (means.table["estimate"].dropna() > 0).all()
+    if "margin" in rows.kind and (scale.log_base or (is_positive and not scale.is_transformed)):
         found["ratios"] = means.contrast("simple", ratio=True, **options)
     return found
 
@@ -100,7 +101,7 @@ def _against_first(means: Means) -> dict[str, pd.DataFrame]:
 def margins_section(key: str, names: Sequence[Any], results: Sequence[Means]) -> Section:
     """`key` is "margins" or "slopes", and `names` are what each result was asked for by."""
     blocks: list[Block] = []
-    data = {}
+    data: dict[str, dict[str, Any]] = {}
     for name, means in zip(names, results, strict=True):
         rows, compared = rows_of(means), _against_first(means)
         if len(means.table) > 1:
@@ -113,4 +114,7 @@ def margins_section(key: str, names: Sequence[Any], results: Sequence[Means]) ->
         data[joined(as_list(name))] = {"at": dict(means.at)} | {
             kind: records(table) for kind, table in tables.items()
         }
+        if "ratios" in compared:
+            blocks.append(Note(f"Each is a {rows.ratio_name}."))
+            data[joined(as_list(name))]["ratio_name"] = rows.ratio_name
     return Section(rows_of(results[0]).title, blocks, {key: data})

@@ -31,7 +31,7 @@ def _average(fitted: FittedGlm, request: MarginRequest, slopes_of: list[Hashable
     model = fitted.model
     assert model.prepared is not None
     maker = ScenarioMaker(formula_of(fitted), model.spec, request, slopes_of)
-    return take_averages(fitted.variances, model.prepared.map(maker), model.small_sample)
+    return take_averages(fitted.variances, maker.of(model.prepared), model.small_sample)
 
 
 def _determined(fitted: FittedGlm, gradients: Array) -> Array:
@@ -106,6 +106,7 @@ def _margins_in(fitted: FittedGlm, variables: Any, at: Any) -> MeanRows:
     method = f"Each is the model's mean, {_OVER_ROWS}."
     found = _average(fitted, request, [])
     rows = _result(fitted, "predictive margin", request.axes, request.at, found, method)
+    rows = replace(rows, response_scale=fitted.response_scale)
     if fitted.model.row_model.models_an_event:
         return replace(rows, proportions=np.ones(len(rows.L), dtype=bool))
     return replace(rows, has_log_limits=fitted.model.row_model.is_multiplicative)
