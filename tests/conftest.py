@@ -7,6 +7,13 @@ import pytest
 
 import surveydiag as sd
 from surveydiag import _core
+from surveydiag._data import lost_labels
+
+
+@pytest.fixture(autouse=True)
+def no_file_read_yet(monkeypatch):
+    """The labels that one test reads must not bring warnings to another."""
+    monkeypatch.setattr(lost_labels, "_remembered", {})
 
 
 @pytest.fixture(

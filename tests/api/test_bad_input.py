@@ -185,3 +185,38 @@ def test_a_census_has_no_sampling_error():
         fit = sd.glm("y ~ a + b", survey_design(FRAME, fpc=np.ones(len(FRAME))))
     assert (fit.bse == 0).all() and fit.vif()["vif"].isna().all()
     assert fit.vif("model")["vif"].notna().all()
+
+
+def test_a_domain_that_cannot_be_fitted_does_not_cost_the_others():
+    frame = random_survey().assign(ill=lambda f: np.where(f.event & (f.g != "v"), "Yes", "No"))
+    design = survey_design(frame.assign(a=frame.a.mask(frame.g == "w")))
+    with pytest.warns(sd.SurveyWarning) as caught:
+        fits = sd.glm_by("ill ~ a", design, "g", family="binomial")
+    first, second = (str(each.message) for each in caught)
+    assert "'v': There is no fit" in first and "'No' in all the rows used" in first
+    assert "'w': There is no fit" in second and "miss a value" in second
+    alone = sd.glm("ill ~ a", design, family="binomial", subpop="g == 'u'")
+    assert list(fits) == ["u"] and fits["u"].params.equals(alone.params)
+    with pytest.raises(sd.SurveyError, match=r"Where g is 'v'.*must vary"):
+        sd.glm_by("ill ~ a", design, "g", family="binomial", subpop="g != 'u'")
+
+
+def test_a_lack_of_memory_comes_with_a_remedy(monkeypatch):
+    design = survey_design(random_survey())
+    fit = sd.glm("y ~ a", design)
+    influence = fit.influence()
+
+    def fail(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(sd._core, "accumulate", fail)
+    for call in (
+        lambda: sd.glm_by("y ~ a", design, "g"),
+        lambda: sd.engine.diagnose(np.eye(3), np.ones(3), None),
+        lambda: fit.resid,
+        lambda: influence.dfbeta,
+        fit.report,
+    ):
+        with pytest.raises(sd.SurveyError, match=r"not enough memory.*sd\.scan") as caught:
+            call()
+        assert isinstance(caught.value, MemoryError)

@@ -128,3 +128,63 @@ def test_rows_sorted_after_the_fit(result, n):
     X[:], y[:] = X[order], y[order]
     with pytest.raises(sd.SurveyError, match="data have changed"):
         result(fit)
+
+
+LATER_RESULTS = {
+    "specification": lambda fit: fit.specification(),
+    "binned_residuals": lambda fit: fit.binned_residuals(),
+    "null_deviance": lambda fit: fit.null_deviance,
+    "ratios": lambda fit: fit.ratios(),
+    "deff": lambda fit: fit.deff,
+    "vif": lambda fit: fit.vif(alpha=0.05),
+    "effective_df": lambda fit: fit.effective_df,
+    "weighting": lambda fit: fit.weighting(),
+    "influence": lambda fit: fit.influence(),
+    "eliminate": lambda fit: fit.eliminate(1),
+    "report": lambda fit: fit.report(),
+}
+
+
+@pytest.mark.parametrize("result", LATER_RESULTS)
+def test_one_value_among_many_changed_after_the_fit(result):
+    frame = random_survey(3, 20_000)
+    X, y = frame[["a", "b"]].assign(one=1.0).to_numpy(), frame.event.to_numpy(float, copy=True)
+    fit = sd.glm_fit(X, y, survey_design(frame), family="binomial")
+    fit.binned_residuals()  # that one call found the rows sound says nothing of the next
+    y[12_345] = 1 - y[12_345]
+    with pytest.raises(sd.SurveyError, match="data have changed"):
+        LATER_RESULTS[result](fit)
+    assert np.isfinite(fit.vif()["vif"]).all()  # which reads no row
+
+
+def test_a_variable_behind_a_transform_changed_after_the_fit():
+    frame = random_survey(3)
+    c = frame.c.to_numpy(copy=True)
+    fit = sd.glm("y ~ log(c)", sd.Design(pd.DataFrame({"y": frame.y, "c": c}, copy=False)))
+    c *= 2
+    with pytest.raises(sd.SurveyError, match="data have changed"):
+        fit.slopes("c")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda f: f.assign(event=f.event.mask(f.index == 7, 1 - f.event)), "values of 'event'"),
+        (lambda f: f.assign(g=f.g.mask(f.index == 7, "z")), "'g'|levels that the model"),
+        (lambda f: f.assign(a=f.a.to_numpy()[::-1]), "values of 'a', 'event'"),
+        (lambda f: f[:-1], "another number of rows"),
+    ],
+)
+def test_a_dask_frame_that_gives_other_rows(change, message, tmp_path):
+    dd = pytest.importorskip("dask.dataframe")
+    live = [random_survey(3)]
+    # Dask would reuse another test's frame, were it not for an argument of its own.
+    frame = dd.from_map(lambda k, _: live[0][k::2], range(2), args=[tmp_path], meta=live[0][:0])
+    fit = sd.glm("event ~ a + g", survey_design(frame), family="binomial")
+    counts = fit.ratios()["rows"]
+    live[0] = live[0].sample(frac=1, random_state=0)  # as a shuffle may leave them
+    assert fit.ratios()["rows"].equals(counts)
+    live[0] = change(live[0].sort_index())
+    for name in ("specification", "binned_residuals", "null_deviance", "ratios"):
+        with pytest.raises(sd.SurveyError, match=message):
+            LATER_RESULTS[name](fit)

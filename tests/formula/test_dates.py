@@ -69,6 +69,31 @@ def test_a_code_that_looks_like_a_date_equals_itself():
     assert rows_in("job == '11-10-21'", frame) == [0, 2]
 
 
+@pytest.mark.parametrize("kind", ["memory", "csv", pytest.param("dask", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("codes", "is_doubtful"),
+    [
+        (["15-11-32", "15-11-33", "17-02-21"], True),
+        (["11/10/21", "13/10/21", "45/77/21"], True),
+        (["11.13.20", "13.11.20", "01.02.20"], True),
+        (["45-67-89", "45-67-90", "17-02-21"], False),
+        (["0101.21.00", "0102.29.40", "2009.11.00"], False),
+    ],
+)
+def test_codes_in_the_shape_of_dates_are_a_factor(tmp_path, kind, codes, is_doubtful):
+    frame = BASE.assign(job=np.repeat(codes, 30))
+    parts = [frame[:30], frame[30:60], frame[60:]]
+    data = frame if kind == "memory" else as_source(kind, parts, tmp_path)
+    (found, text), expected = told(lambda: fit("y ~ job + a", data)), fit("y ~ C(job) + a", frame)
+    assert_allclose(found.params, expected.params)
+    if kind == "memory":
+        assert ("'job' is taken as a factor" in text) == is_doubtful
+    assert_allclose(found.predict(frame[-1:]), expected.fittedvalues[-1:])
+    assert_allclose(found.margins("job").table, expected.margins("job").table)
+    assert_allclose(found.emmeans("job").table, expected.emmeans("job").table)
+    assert told(found.report)[0].to_dict()["variables"]["job"]["levels"] == 3
+
+
 def test_durations_are_in_days():
     hours = pd.Series([30.0, 6, None, 72, 0.5])
     lengths = pd.to_timedelta(hours, unit="h")
@@ -88,11 +113,13 @@ def test_an_ambiguous_order_is_asked_for():
     )
     expected = fit("y ~ t", BASE.assign(t=dates)).params
     frame = BASE.assign(t=dates.strftime("%d/%m/%Y"))
-    for formula, subpop in (("y ~ t", None), ("y ~ a", "t > '2023-01-20'")):
+    for formula, subpop in (("y ~ ns(t, 2)", None), ("y ~ t", "t > '2023-01-20'")):
         with pytest.raises(sd.SurveyError, match=r"ambiguous.*as_date\(t, 'DMY'\)"):
             fit(formula, frame, subpop=subpop)
     assert_allclose(fit("y ~ as_date(t, 'DMY')", frame).params, expected)
     assert len(fit("y ~ C(t)", frame).params) == 12
+    with pytest.warns(sd.SurveyWarning, match=r"taken as a factor.*as_date\(t, 'DMY'\)"):
+        assert len(fit("y ~ t", frame).params) == 12
     found, text = told(lambda: fit("y ~ t", BASE.assign(t=dates.strftime("%d.%m.%Y"))))
     assert_allclose(found.params, expected)
     assert "day is taken to come before the month" in text

@@ -13,7 +13,7 @@ from helpers import random_survey
 from report_tools import report_on
 from shared_material import SHARED, needs_shared
 from stream_support import as_source, random_parts
-from surveydiag._formula.value_labels import is_non_answer
+from surveydiag._data.non_answers import is_non_answer
 
 pyreadstat = pytest.importorskip("pyreadstat")
 

@@ -162,3 +162,9 @@ def test_a_response_with_a_non_answer_is_told_to_leave_it_out():
         "I(q == 'Yes') ~ a", sd.Design(frame), family="binomial", subpop="q in ['Yes', 'No']"
     )
     assert fit.nobs == 400
+
+
+@pytest.mark.parametrize("levels", ["range(1_000_001)", "iter(range(10 ** 12))"])
+def test_the_limit_on_listed_levels(levels):
+    with pytest.raises(sd.SurveyError, match="more than the limit of 1,000,000"):
+        sd.glm(f"y ~ C(h, levels={levels})", sd.Design(random_survey()))

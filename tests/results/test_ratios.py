@@ -83,3 +83,24 @@ def test_a_prediction_with_a_missing_value_is_nan():
     assert_allclose(
         table.iloc[1], [fit.params.iloc[0], fit.bse.iloc[0], *fit.conf_int(0.2).iloc[0]]
     )
+
+
+def test_a_column_of_zeros_and_ones_counts_the_rows_where_it_is_one():
+    frame = FRAME.assign(exposed=1.0 * (FRAME.b > 3), yes=FRAME.c > 2)
+    used = frame.dropna()
+    formula = "event ~ exposed * yes + I(a > 5) + h + g * exposed"
+    table = fit_to(frame, formula, family="binomial").ratios()
+    for name, rows in {
+        "exposed": used.b > 3,
+        "yes": used.yes,
+        "I(a > 5)": used.a > 5,
+        "h": used.h > 0,
+        "exposed:yes": used.yes & (used.b > 3),
+        "g[T.v]:exposed": (used.g == "v") & (used.b > 3),
+    }.items():
+        assert list(table.loc[name, ["rows", "cases"]]) == [rows.sum(), used.event[rows].sum()]
+    X = frame[["a", "exposed"]].assign(one=1.0)
+    table = sd.glm_fit(X, "count", sd.Design(frame, weights="w"), family="poisson").ratios()
+    assert table["rows"].tolist() == [len(used), used.exposed.sum()]
+    assert table.at["exposed", "cases"] == used["count"] @ used.exposed
+    assert "rate ratio of count" in str(table)

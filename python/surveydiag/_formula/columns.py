@@ -15,8 +15,8 @@ from .._base.errors import SurveyError
 from .._data.dates import TimeScale
 from .._data.table import EXACT_INTEGERS, Table
 from .code import Code
-from .dates import OrderEvidence, read_times
-from .value_labels import as_codes
+from .dates import OrderEvidence, UnclearDates, read_times
+from .value_labels import as_codes, as_labels
 from .values import is_categorical, refuse_stray_text
 
 
@@ -24,6 +24,19 @@ class DateOrderNeeded(SurveyError):
     """One batch cannot tell whether the day or the month comes first: all must be asked."""
 
     column: Hashable = None
+
+
+def settle_order(evidence: OrderEvidence, name: Hashable, state: dict[Any, Any]) -> str:
+    """The order of a column's dates. The code's state keeps it, or the doubt, for other rows."""
+    known = state.get(("order", name))
+    try:
+        order = evidence.order(name, known)
+    except UnclearDates as doubt:
+        if not known:
+            state["unclear", name] = str(doubt)
+        raise
+    state.setdefault(("order", name), order)
+    return order
 
 
 def widened(series: pd.Series) -> pd.Series:
@@ -77,6 +90,10 @@ class Operand:
         is_batch = table.origin is not None
         # Without the frame's attrs, which pandas would copy in every operation.
         whole = pd.Series(table.column(name, role).array, copy=False)
+        if table.value_labels.get(str(name)) and whole.dtype == "category":
+            code.state.setdefault(("levels", name), whole.iloc[:0].copy())
+        elif (fitted := code.state.get(("levels", name))) is not None:
+            whole = as_labels(whole, fitted, labels)  # new rows may give the codes
         return cls(whole, name, rows, labels, table.name_row, code.state, is_batch)
 
     def on_all_rows(self) -> Operand:
@@ -114,18 +131,28 @@ class Operand:
             )
             error.column = self.name
             raise error
-        order = evidence.order(self.name, self.date_order)
-        self.state.setdefault(("order", self.name), order)
-        return order
+        return settle_order(evidence, self.name, self.state)
 
     @cached_property
     def times(self) -> pd.Series | None:
         """As dates or durations, if it holds them. All its rows help to tell day from month."""
+        if doubt := self.state.get(("unclear", self.name)):
+            raise UnclearDates(doubt)
         if self.whole.dtype.kind in "iuf" and (scale := self.state.get(("scale", self.name))):
             found = None if scale[0] == "time" else TimeScale(*scale).dates(self.whole)
         else:
             found = read_times(self.whole, self.name, self.name_row, self._order)
         return None if found is None else self._taken(found)
+
+    @property
+    def clear_times(self) -> pd.Series | None:
+        """The same, but text that might as well be codes stays text."""
+        try:
+            return self.times
+        except UnclearDates:
+            if self.date_order:  # these are new rows for a model of dates
+                raise
+            return None
 
     @property
     def quantity(self) -> pd.Series:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from functools import partial
+from typing import Any
 
 from .._base.parts import Parts, Result
 from .._data.table import Table
 from .code import Code
-from .columns import DateOrderNeeded
-from .dates import OrderEvidence
+from .columns import DateOrderNeeded, settle_order
+from .dates import OrderEvidence, UnclearDates
 from .values import distinct_values
 
 
@@ -29,6 +31,9 @@ def with_date_orders(
             if (name := needed.column) in settled:
                 raise
         settled.add(name)
-        order = tables.map(partial(_evidence, name), [name]).reduce(lambda found: found).order(name)
+        evidence = tables.map(partial(_evidence, name), [name]).reduce(lambda found: found)
+        learnt: dict[tuple[str, Hashable], Any] = {}
+        with suppress(UnclearDates):  # which comes again, if some code needs the dates
+            settle_order(evidence, name, learnt)
         for code in codes:
-            code.state["order", name] = order
+            code.state.update(learnt)

@@ -28,6 +28,11 @@ _DATE = rf"(?:{_YEAR_FIRST}|{_YEAR_LAST}|{_NAMED}){_CLOCK}"
 _YEAR_OR_MONTH = rf"\d{{4}}(?:-\d\d)?|{_MONTH} \d{{4}}"
 _DURATION = r"-?\d+:[0-5]\d:[0-5]\d(?:\.\d+)?|-?\d+ days?,? \+?\d\d?:\d\d:\d\d(?:\.\d+)?"
 _EITHER = re.compile(f"{_DATE}|{_DURATION}")
+# Three numbers that a calendar could hold. Codes such as 0101.21.00 have just the shape of a date.
+_D, _M = r"(?:0?[1-9]|[12]\d|3[01])", r"(?:0?[1-9]|1[0-2])"
+_Y = r"(?:(?:1[5-9]|2[01])?\d\d|0001|9999)"
+_IN_CALENDAR = re.compile(rf"(?:{_Y}\D+{_M}\D+{_D}|(?:{_D}\D+{_M}|{_M}\D+{_D})\D+{_Y})(?:\D|$)")
+_ALL_NUMBERS = re.compile(r"\d+[-/.] ?\d+[-/.] ?\d+")
 _THREE_PARTS = r"^(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d\d(?:\d\d)?)"
 _REORDERED = {"DMY": r"\3-\2-\1", "MDY": r"\3-\1-\2", "YMD": r"\1-\2-\3"}
 _DAY = np.timedelta64(1, "D")
@@ -45,10 +50,20 @@ def _texts_of(distinct: Sequence[Any]) -> pd.Series:
     return pd.Series(list(map(_text_of, distinct)), dtype=str)
 
 
+def _is_impossible(text: str) -> bool:
+    return bool(_ALL_NUMBERS.fullmatch(text) and not _IN_CALENDAR.match(text))
+
+
 def looks_temporal(distinct: Sequence[Any]) -> bool:
     """Whether most of a column's first different values are dates or durations."""
-    texts = [text for text in map(_text_of, distinct[:50]) if text]
-    return 2 * sum(bool(_EITHER.fullmatch(text)) for text in texts) > len(texts)
+    first = [value for value in distinct[:50] if _text_of(value)]
+    texts = [_text_of(value) for value in first if not kind_of(value)]
+    others = sum(not _EITHER.fullmatch(text) or _is_impossible(text) for text in texts)
+    return 2 * others < len(first)
+
+
+class UnclearDates(SurveyError):
+    """Text that may be dates, or codes. It cannot be computed with, but it can be a factor."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +74,7 @@ class OrderEvidence:
     month_first: str = ""
     either: str = ""
     short_year: str = ""  # two digits, which could well be of the last century
+    impossible: str = ""  # in any order, and with nothing but its shape to suggest a date
 
     @classmethod
     def of(cls, distinct: Sequence[Any]) -> OrderEvidence:
@@ -71,6 +87,7 @@ class OrderEvidence:
             clear & (second > 12) & (second < 32) & (first <= 12),
             ~clear | ((first != second) & (first <= 12) & (second <= 12)),
             (year >= 40) & (year < 69),
+            (year < 100) & ~texts.str.match(_IN_CALENDAR.pattern).to_numpy(bool),
         )
         return cls(*(next(iter(texts[mark]), "") for mark in marks))
 
@@ -82,11 +99,19 @@ class OrderEvidence:
 
     def order(self, name: object, known: str | None = None) -> str:
         """'DMY' or 'MDY'. `known` is the order of the rows fitted, which new rows follow."""
+        if self.impossible and not known:
+            raise UnclearDates(
+                f"Column {name!r} looks like dates, but {self.impossible!r} is not one. If it "
+                f"holds dates, correct that value; C({written(name)}) is a factor."
+            )
         if self.day_first and self.month_first:
-            raise SurveyError(
+            has_years = re.search(r"\d{4}", f"{self.day_first} {self.month_first}")
+            raise (SurveyError if has_years else UnclearDates)(
                 f"Column {name!r} mixes dates with the day first ({self.day_first!r}) and with the "
                 f"month first ({self.month_first!r}). Write them one way."
             )
+        if self.either and not (self.day_first or self.month_first or known):
+            self._doubt_order(name)
         if self.short_year and not known:
             warn(
                 f"Column {name!r} has years of two digits, which are read as 1969 to 2068, so "
@@ -94,17 +119,17 @@ class OrderEvidence:
             )
         if self.day_first or self.month_first:
             return "DMY" if self.day_first else "MDY"
-        if known or not self.either:
-            return known or "DMY"
+        return known or "DMY"
+
+    def _doubt_order(self, name: object) -> None:
         remedy = (
             f"Write as_date({written(name)}, 'DMY') for the day first, or "
             f"as_date({written(name)}, 'MDY') for the month first; C({written(name)}) is a factor."
         )
         problem = f"Column {name!r} holds dates such as {self.either!r}, and none shows its order"
         if "." not in self.either[:3]:
-            raise SurveyError(f"{problem}: the day and the month are ambiguous. {remedy}")
+            raise UnclearDates(f"{problem}: the day and the month are ambiguous. {remedy}")
         warn(f"{problem}. As they have dots, the day is taken to come before the month. {remedy}")
-        return "DMY"
 
 
 def _parse_dates(texts: pd.Series, order: str) -> pd.Series:

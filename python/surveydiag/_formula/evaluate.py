@@ -77,7 +77,7 @@ def _coding(expression: Expression, table: Table, column: Operand) -> Coding:
 def evaluate_direct(expression: Expression, table: Table) -> Numbers | Categories:
     name, variable = expression.name, expression.variables[0]
     values, state = table.column(variable, _ROLE), expression.code.state
-    plain = not state and str(variable) not in table.time_scales
+    plain = not (state or expression.as_factor or str(variable) in table.time_scales)
     if expression.code.is_column and plain and values.dtype.kind in "biuf":
         return _as_numbers(name, values, table)
     column = _column(expression, variable, table)
@@ -85,13 +85,15 @@ def evaluate_direct(expression: Expression, table: Table) -> Numbers | Categorie
     if not expression.code.is_column:
         found = categories(values, name, _coding(expression, table, column))
         return replace(found, value_labels=dict(column.labels))
+    if expression.as_factor:
+        return categories(values, name, Coding())
     if not is_categorical(column.codes if expression.as_number and column.labels else values):
         return _as_numbers(name, quantity([expression], variable, table), table)
     found = categories(column.whole, name, Coding())
     if values.dtype != "category":
         distinct: Any = found.raw.values
-        if looks_temporal(distinct) and column.times is not None:
-            return _as_numbers(name, column.times, table)
+        if looks_temporal(distinct) and column.clear_times is not None:
+            return _as_numbers(name, column.clear_times, table)
         if any(character.isdigit() for each in distinct for character in str(each)):
             column.refuse_stray_text()
     codes = level_codes(column.whole, column.labels)
@@ -183,4 +185,5 @@ def quantity(expressions: Iterable[Expression], name: Hashable, table: Table) ->
     if computing or own[0].as_number:
         return column.quantity
     in_factor = any(is_direct(each) and not each.code.is_column for each in own)
-    return column.codes if in_factor or not ranking or column.times is None else column.times
+    times = None if in_factor or not ranking else column.clear_times
+    return column.codes if times is None else times

@@ -76,6 +76,18 @@ def spec_from(formula: Formula, observed: ObservedFactors, as_event: bool) -> Sp
     return spec
 
 
+def _warn_of_unmeant_factor(expression: Expression) -> None:
+    code, variable = expression.code, expression.variables[0]
+    if code.is_column and (doubt := code.state.get(("unclear", variable))):
+        warn(f"{expression.name!r} is taken as a factor. {doubt}")
+    if code.source == "I(_column0)":
+        warn(
+            f"{expression.name} is a factor, and not a slope, because {variable!r} holds labels "
+            "whose codes are unknown. For a slope, read its file with labels=False, or give each "
+            f"label a number with .map(); for a factor, write C({written(variable)})."
+        )
+
+
 def warn_of_odd_levels(factor: Factor, expression: Expression) -> None:
     name, levels = factor.name, factor.level_names
     if expression.code.is_column and len(levels) > 20 and all(map(is_numeral, levels)):
@@ -83,6 +95,8 @@ def warn_of_odd_levels(factor: Factor, expression: Expression) -> None:
             f"{name!r} holds numbers stored as text, and is taken as a factor with {len(levels)} "
             f"levels. Convert it to numbers, or write C({name}) if that is meant."
         )
+    if levels and expression.variables:
+        _warn_of_unmeant_factor(expression)
     spellings = defaultdict(list)
     for level in (level for level in levels if isinstance(level, str)):
         spellings[" ".join(level.split()).casefold()].append(level)

@@ -37,6 +37,7 @@ class Expression:
     code: Code
     as_number: bool = False  # a plain column that the formula also computes with
     is_response: bool = False
+    as_factor: bool = False  # a plain column of new rows, which was a factor in the rows fitted
 
     @property
     def variables(self) -> list[Hashable]:

@@ -207,7 +207,7 @@ class Prepared:
         notes = unknown_membership(options.subpop, self.table, usable)
         computed = [each.code for each in self.expressions if not is_direct(each)]
         notes |= false_zeros([options.subpop, *computed], self.table)
-        if self.table.value_labels:
+        if self.table.value_labels or self.table.may_have_lost_labels:
             used = cache(lambda: self._complete(self.keep))
             notes |= label_notes(self.expressions, options.subpop, options.offset, self.table, used)
         for name, count in self.undefined.items():

@@ -6,8 +6,9 @@ from typing import Any
 
 from .._base.errors import SurveyError, listing, warn
 from .._data.files.cells import spell
+from .._data.non_answers import bare_label, is_non_answer
 from .parse import Expression
-from .value_labels import bare_label, is_non_answer, missing_option
+from .value_labels import missing_option
 from .values import Numbers, Observed, is_numeral, written
 
 _YES = ("yes", "y", "true", "ja", "oui", "sí", "si", "sim")

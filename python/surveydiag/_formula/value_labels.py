@@ -1,8 +1,7 @@
-"""Value labels: the codes behind them, and those that stand for no answer."""
+"""Value labels, and the codes behind them."""
 
 from __future__ import annotations
 
-import re
 import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -11,50 +10,6 @@ import pandas as pd
 
 from .._data.files.cells import spell
 from .values import composed_label, distinct_values, is_categorical
-
-# Many files repeat the code in its label: "-9 NOT ASCERTAINED", "[8] Don't know", "7. Refused".
-_CODE_IN_FRONT = re.compile(r"^[(\[]?-?\d+[)\]]?[.:=]? +(?:[-=] )?")
-# A label, or one of its alternatives, means no answer if it begins with one of these...
-_BEGINS = (
-    "refused|(?:do|does|did)(?:n'?t| not) (?:know|remember|recall|apply|answer|respond)|"
-    "(?:do|does|did)(?:n'?t| not) (?:want|wish) to (?:answer|say)|(?:refuse|decline)[ds]? to|"
-    "dk|niu|(?:not in|out of) (?:the )?univ(?:erse)?|not ascertain\\w+|no answer|no response|"
-    "not applicable|inapplicable|inap|not asked|not answered|prefers? not|chose not to|"
-    "rather not say|(?:can'?t|can ?not|could not|unable to) "
-    "(?:choose|say|remember|recall|obtain|determine|be (?:computed|determined|calculated))|"
-    "blank but applicable|missing (?:in|due)|"
-    "(?:valid|legit\\w*|logical) skip|flagged|keine angabe|wei(?:ß|ss) nicht|trifft nicht zu|"
-    "ne sait pas|sans réponse|no sabe|no contesta|no responde|não sabe|não respondeu|non sa"
-)
-# ...or is no more than one of these, which also begin real answers ("Missing teeth").
-_IS = (
-    "(?:(?:item|data|value|answer|system|other|user) )?(?:missing|unknown|blank|refusal|invalid|"
-    "skip|skipped|declined|inconsistent|suppressed|undefined|illegible|omitted|non ?response|"
-    "na|ref|rf|refuse|ineligible|uncodable|wild code|non ?interview|"
-    "unsure|no (?:data|information|reply)|not (?:available|stated|reported|known|sure|"
-    "determined|collected|recorded|specified|given|measured|administered|reached|interviewed|"
-    "eligible|in sample)|verweigert|refus|nsp|no disponible|no aplica|ignorado)"
-    "(?: (?:values?|data|cases?|answer|response|by design))?"
-)
-_SUBJECT = "(?:(?:respondent|subject|sp|r|i|answer|item|question|schedule) )?(?:would )?"
-_NO_ANSWER = re.compile(rf"{_SUBJECT}(?:{_BEGINS})\b.*|{_IS}")
-
-
-def bare_label(label: object) -> str:
-    """A label in small letters, without its code in front."""
-    text = str(label).strip().lower().translate(str.maketrans("’´`_", "''' "))
-    return _CODE_IN_FRONT.sub("", text)
-
-
-def is_non_answer(label: object) -> bool:
-    """Whether a label says that the value is absent, as "Refused" and "Not in universe" do."""
-    text = re.sub(r"\b(n/a|d/k)\b", lambda found: found[0][::2], bare_label(label))
-    text = text.replace("non-", "non")
-    parts = [part.strip(" .*") for part in re.split(r"[/,;:()\[\]-]| or ", text.replace(".", ""))]
-    # Further on, "unknown" and "ref" often qualify a real answer, as in "Yes, type unknown".
-    return bool(_NO_ANSWER.fullmatch(next(filter(None, parts), ""))) or any(
-        re.fullmatch(r"niu|not in universe|missing|refused", part) for part in parts
-    )
 
 
 def missing_option(name: object, codes: Iterable[Any]) -> str:
@@ -77,6 +32,15 @@ def level_codes(column: pd.Series, labels: Mapping[Any, str]) -> dict[Any, Any] 
         return None
     known, levels = codes_by_label(labels), list(map(composed_label, distinct_values(column)))
     return {level: known[level] for level in levels} if known.keys() >= set(levels) else None
+
+
+def as_labels(column: pd.Series, like: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
+    """A column that holds only the codes of `like`'s levels, as those levels; else as it is."""
+    codes = pd.Index(list((level_codes(like, labels) or {}).values()))
+    if column.isin(like.cat.categories).any() or not (column.isin(codes) | column.isna()).all():
+        return column
+    positions = codes.get_indexer(column.astype(object))
+    return pd.Series(pd.Categorical.from_codes(positions, dtype=like.dtype), column.index)
 
 
 def as_codes(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:

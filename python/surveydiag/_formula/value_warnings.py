@@ -13,12 +13,14 @@ import pandas as pd
 from .._base.arrays import Array, plain
 from .._base.errors import CodeWarning, how_many, listing, warn
 from .._data.files.cells import spell
+from .._data.lost_labels import recall_non_answers
+from .._data.non_answers import bare_label, is_non_answer
 from .._data.table import Table
 from .code import Code, mentions
 from .column_uses import Use, columns_used, negated_columns
 from .parse import Expression
 from .subpop import membership_of
-from .value_labels import as_codes, bare_label, is_non_answer, level_codes, missing_option
+from .value_labels import as_codes, level_codes, missing_option
 from .values import is_numeral, written
 
 _RECODING = ("replace", "map", "cut")
@@ -62,6 +64,8 @@ class NonAnswers:
     labels: Mapping[Any, str]
     counts: dict[Any, int]
     role: str
+    name_in_file: Hashable
+    source: str
 
     def __add__(self, other: NonAnswers) -> NonAnswers:
         codes = {**self.counts, **other.counts}
@@ -75,9 +79,9 @@ class NonAnswers:
         rows = {code: how_many(self.counts[code], "row") for code in codes}
         found = (f"{spell(code)} ({self.labels[code]!r}) in {rows[code]}" for code in codes)
         return CodeWarning(
-            f"{self.role} uses {self.name!r} as a number, but its labels say that some values are "
-            f"no answer: {listing(found)}. To leave them out, read the file with "
-            f"{missing_option(self.name, codes)}."
+            f"{self.role} uses {self.name!r} as a number, but {self.source} say that some values "
+            f"are no answer: {listing(found)}. To leave them out, read the file with "
+            f"{missing_option(self.name_in_file, codes)}."
         )
 
 
@@ -151,14 +155,19 @@ def taken_as_numbers(expressions: list[Expression], name: Hashable) -> set[Any] 
 def _non_answers(
     name: Hashable, table: Table, used: Callable[[], Array], handled: set[Any], role: str
 ) -> PendingWarnings:
-    labels = table.value_labels.get(str(name), {})
+    labels, name_in_file, source = table.value_labels.get(str(name), {}), name, "its labels"
+    if not labels and table.may_have_lost_labels:
+        if (recalled := recall_non_answers(name, table.column(name, role))) is None:
+            return {}
+        labels, name_in_file = recalled.labels, recalled.name
+        source = f"the labels that sd.read found for {name_in_file!r}"
     codes = [c for c, label in labels.items() if is_non_answer(label) and c not in handled]
     if not codes or (values := as_codes(table.column(name, role), labels)).dtype.kind not in "iuf":
         return {}
     marks = values.isin(codes).to_numpy(bool)
     found = values[marks & used()].value_counts() if marks.any() else {}
     counts = {code: int(found.get(code, 0)) for code in codes}
-    return {("non-answers", name): NonAnswers(name, labels, counts, role)}
+    return {("non-answers", name): NonAnswers(name, labels, counts, role, name_in_file, source)}
 
 
 def _stray_codes(name: Hashable, table: Table) -> PendingWarnings:
@@ -184,8 +193,11 @@ def label_notes(
     if isinstance(offset, str):
         notes |= _non_answers(offset, table, used, set(), "The offset")
     for expression in expressions:
-        for name in filter(lambda name: str(name) in table.value_labels, expression.variables):
-            if expression.code.is_column and not expression.is_response:
+        for name in expression.variables:
+            is_labelled = str(name) in table.value_labels
+            if not (is_labelled or table.may_have_lost_labels):
+                continue
+            if is_labelled and expression.code.is_column and not expression.is_response:
                 labels = table.value_labels[str(name)]
                 is_factor = level_codes(table.column(name, "the formula"), labels)
                 if is_factor and not expression.as_number:

@@ -8,9 +8,10 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 
 from .._base.errors import listing
+from .._data.non_answers import bare_label, is_non_answer
 from .._document import numerals as nm
 from .._document.blocks import Section, label_of
-from .._formula.value_labels import bare_label, is_non_answer, missing_option
+from .._formula.value_labels import missing_option
 from .._results.records import FittedGlm
 from .._results.support.cells import CellCounts
 from .._results.support.codes import suspect_codes

@@ -67,7 +67,11 @@ def _new_rows(model: Model, data: Any, offset: Any) -> RowBlock:
         table = RenamedTable(table, _stand_ins(model, table.names))
         base = base_block(DesignRows(len(table), None, None), 1, table, options)
         needed = {name for term in spec.terms for name in term.factors}
-        expressions = [e for name, e in model.formula.factors.items() if name in needed]
+        expressions = [
+            replace(expression, as_factor=spec.factors[name].levels is not None)
+            for name, expression in model.formula.factors.items()
+            if name in needed
+        ]
         prepared = Prepared(expressions, table, base).finish()
         prepared.check_types(spec)
         return prepared.block(spec)

@@ -10,12 +10,14 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.parts import Parts, SumOfEach
+from .._formula.column_uses import computed_with
 from .._formula.dates import kind_of
 from .._formula.evaluate import quantity
+from .._formula.factor import Factor
 from .._formula.operators import as_floats
 from .._formula.prepare import Prepared
 from .._formula.spec import Spec
-from .._formula.values import Numbers, is_categorical
+from .._formula.values import Coding, Numbers, Observed, categories, is_categorical
 from .._passes.row_block import RowBlock
 from .._passes.rowwise import project
 from .records import FittedGlm
@@ -41,6 +43,26 @@ def time_kind(name: Hashable, prepared: Prepared) -> str | None:
     return (
         None if prepared.is_empty else kind_of(quantity(prepared.expressions, name, prepared.table))
     )
+
+
+def _observe_text(spec: Spec, name: Hashable, prepared: Prepared) -> list[Observed]:
+    if prepared.is_empty or any(name in computed_with(e.code) for e in prepared.expressions):
+        return []
+    column, labels = prepared.table.column(name, "the formula"), prepared.table.value_labels
+    if not is_categorical(column) or time_kind(name, prepared):
+        return []
+    found = categories(column, str(name), Coding())
+    present = found.encode(prepared.block(spec, prepared.expressions[0].name).complete()).labels
+    return [Observed(frozenset(present), found.declared, Coding(), labels.get(str(name), {}))]
+
+
+def text_as_factor(fitted: FittedGlm, name: Hashable) -> Factor | None:
+    """A variable of text or categories that enters through code, such as g in I(g == 'a')."""
+    assert fitted.model.prepared is not None
+    if not (every := fitted.model.prepared.reduce(partial(_observe_text, fitted.spec, name))):
+        return None
+    found = sum(every[1:], every[0])
+    return Factor(str(name), (name,), found.levels(str(name)), value_labels=found.value_labels)
 
 
 def _of_formula(

@@ -233,3 +233,16 @@ def test_a_variable_centred_by_hand_has_the_margins_and_slopes_of_the_plain_one(
     at = {"a": [0, 4]}
     assert_allclose(centred.margins("a", at).table, plain.margins("a", at).table)
     assert_allclose(centred.slopes("a").table, plain.slopes("a").table, rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["text", "category", "csv"])
+def test_text_that_enters_through_conditions_has_its_levels(kind, tmp_path):
+    frame = FRAME.astype({"g": pd.CategoricalDtype(list("wvu"))}) if kind == "category" else FRAME
+    data = frame
+    if kind == "csv":
+        data = as_source(kind, random_parts(frame.sort_values("g"), 0), tmp_path)
+    found = sd.glm("y ~ (I(g == 'u') + I(g in ['v'])) * a", survey_design(data))
+    expected = fit_to(frame, "y ~ g * a")
+    for name in ("margins", "emmeans"):
+        ours, theirs = (getattr(each, name)("g").table for each in (found, expected))
+        pd.testing.assert_frame_equal(ours, theirs)

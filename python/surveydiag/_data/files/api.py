@@ -8,6 +8,7 @@ from typing import Literal
 import pandas as pd
 
 from ..._base.arguments import explains_arguments
+from ..lost_labels import keep_labels
 from .dataset import Dataset
 from .options import Codes, Names, Options, column_names
 from .paths import Paths
@@ -93,7 +94,7 @@ def read(
     >>> frame = sd.read("nhanes2.dta", ["bpsystol", "agegrp", "finalwgt", "strata", "psu"])
     >>> frame = sd.read(["DEMO_L.xpt", "TCHOL_L.xpt"], on="SEQN")
     """
-    return Dataset(path, Options.among(locals())).read(column_names(columns))
+    return keep_labels(Dataset(path, Options.among(locals())).read(column_names(columns)))
 
 
 @explains_arguments

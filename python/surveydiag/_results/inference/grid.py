@@ -15,6 +15,7 @@ from ..._formula.evaluate import evaluate_computed, is_direct
 from ..._formula.factor import Factor
 from ..._formula.spec import Term
 from ..records import FittedGlm
+from ..variables import text_as_factor
 from .axes import Axis, Predictors, check_once, read_at, take_offset
 from .covariates import row_values, take_totals
 
@@ -54,6 +55,11 @@ class Grid:
         for name in given:
             is_number = np.isfinite(averages.variables.get(name, np.nan))
             self.axes[name] = Axis.of_given(fitted, name, at.pop(name), may_be_text=not is_number)
+        for name in names:
+            is_left = name in variables and name not in self.axes and self._only_in_numbers(name)
+            if is_left and (text := text_as_factor(fitted, name)):
+                self.axes[name] = Axis.of_levels(text)
+                given.append(name)
         for name, factor in self.factors.items():
             self._place(name, factor, given)
         for name, values in at.items():
@@ -61,6 +67,9 @@ class Grid:
             self.axes[key] = self.axes[key].restricted(values, key)
         self.wanted = [self._find(name, "factors") for name in names]
         check_once(self.wanted, "factors")
+
+    def _only_in_numbers(self, variable: Hashable) -> bool:
+        return all(self.factors[name].levels is None for name in self.predictors.using(variable))
 
     def _place(self, name: str, factor: Factor, given: list[Hashable]) -> None:
         """Compute the factor from its variables if that can be done; else it stands alone."""

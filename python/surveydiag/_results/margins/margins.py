@@ -133,7 +133,7 @@ def _check_numeric(fitted: FittedGlm, predictors: Predictors, name: Any) -> list
     if name not in predictors.variables:
         variables = listing(map(repr, predictors.factors[own[0]].variables))
         raise SurveyError(f"A slope is that of a variable, not of {name}. Name {variables}.")
-    if name not in own and not describe_variables(fitted, [name])[name].is_number:
+    if name not in own and not np.isfinite(describe_variables(fitted, [name])[name].ends[0]):
         raise _no_slope(name, "is not a number")
     return steps
 

@@ -13,7 +13,7 @@ from ..._formula.evaluate import is_direct
 from ..._formula.parse import Formula
 from ..inference.axes import Axis, Predictors, as_list, check_once, read_at, take_offset
 from ..records import FittedGlm
-from ..variables import describe_variables
+from ..variables import describe_variables, text_as_factor
 
 _MOST_CELLS = 1000
 
@@ -78,6 +78,8 @@ def _axis(
             spread = describe_variables(fitted, [own])[own]
             if spread.has_two_values and spread.ends == (0, 1):
                 return own, Axis([0, 1], [0, 1])
+    if name in predictors.variables and (text := text_as_factor(fitted, name)):
+        return name, Axis.of_levels(text)
     raise predictors.covariate_error(name, role)
 
 

@@ -1,0 +1,100 @@
+"""Value labels that outlast `merge`, `rename` and `concat`, which lose or outdate a frame's attrs.
+
+A Categorical takes its labels along on its own levels. A column of numbers has no such place, so
+its codes for no answer are remembered here. They serve a warning, and never change a result.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.arrays import Array
+from .non_answers import is_non_answer
+
+_ATTRIBUTE = "surveydiag_value_labels"
+_MOST_REMEMBERED = 10_000
+
+
+@dataclass(frozen=True)
+class ColumnAsRead:
+    """A column of numbers in which codes for no answer occur."""
+
+    name: Hashable
+    labels: dict[Any, str]  # of those codes
+    low: float  # of the real answers
+    high: float
+
+    def matches(self, name: Hashable, values: Array) -> bool:
+        """Whether a column, of which these are the different values, is this one or a part of it.
+
+        Under another name it must show more: most of the range, and codes that lie well outside.
+        """
+        is_code = np.isin(values, list(self.labels))
+        codes, answers = values[is_code], values[~is_code]
+        if not (len(codes) and len(answers) and self.low <= answers[0] <= answers[-1] <= self.high):
+            return False
+        if name == self.name:
+            return True
+        stand_apart = bool(codes[0] < self.low - 1 or codes[-1] > self.high + 1)
+        return 2 * (answers[-1] - answers[0]) > self.high - self.low and stand_apart
+
+
+_remembered: dict[Hashable, ColumnAsRead] = {}  # the latest last
+
+
+def _numbers(column: pd.Series) -> Array | None:
+    return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "iuf" else None
+
+
+def _remember(name: Hashable, values: Array, labels: Mapping[Any, str]) -> None:
+    codes = [code for code in labels if not isinstance(code, str) and is_non_answer(labels[code])]
+    is_code = np.isin(values, codes)
+    if is_code.any() and len(answers := values[~is_code & ~np.isnan(values)]):
+        found = {code: labels[code] for code in codes}
+        column = ColumnAsRead(name, found, float(answers.min()), float(answers.max()))
+        key = name, column.low, column.high, *found.items()
+        _remembered.pop(key, None)
+        _remembered[key] = column
+        if len(_remembered) > _MOST_REMEMBERED:
+            _remembered.pop(next(iter(_remembered)), None)
+
+
+def keep_labels(frame: pd.DataFrame) -> pd.DataFrame:
+    """Call it on a frame that has just been read."""
+    bare = pd.DataFrame(frame, copy=False)  # without the attrs, which each column would copy
+    for name, labels in frame.attrs.get("value_labels", {}).items():
+        if isinstance(bare[name].dtype, pd.CategoricalDtype):
+            setattr(bare[name].dtype.categories, _ATTRIBUTE, labels)
+        elif (values := _numbers(bare[name])) is not None:
+            _remember(name, values, labels)
+    return frame
+
+
+def labels_on_levels(frame: pd.DataFrame) -> dict[str, dict[Any, str]]:
+    """Those that a frame's Categoricals have brought along, under the columns' present names."""
+    levels = ((name, getattr(dtype, "categories", None)) for name, dtype in frame.dtypes.items())
+    return {str(name): getattr(own, _ATTRIBUTE) for name, own in levels if hasattr(own, _ATTRIBUTE)}
+
+
+def may_have_lost_labels(names: list[Hashable], attrs: Mapping[str, Any]) -> bool:
+    """Whether some are remembered, and these attrs are gone or speak of other columns."""
+    if not _remembered:
+        return False
+    return "value_labels" not in attrs or not attrs["value_labels"].keys() <= set(names)
+
+
+def recall_non_answers(name: Hashable, column: pd.Series) -> ColumnAsRead | None:
+    """The column that this one was read as, if that held codes for no answer."""
+    known = list(_remembered.values())[::-1]
+    if (values := _numbers(column)) is None:
+        return None
+    if not pd.Series(values, copy=False).isin({c for each in known for c in each.labels}).any():
+        return None
+    values = np.unique(values[~np.isnan(values)])
+    ordered = sorted(known, key=lambda each: each.name != name)
+    return next((each for each in ordered if each.matches(name, values)), None)
