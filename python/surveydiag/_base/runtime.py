@@ -7,9 +7,11 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import Any
 
 from .. import _core
+from .cgroups import cores_allowed
 from .errors import SurveyError, listing
 
 __version__ = "0.1.0"
@@ -17,6 +19,7 @@ __version__ = "0.1.0"
 _MOST_THREADS = 1024
 _threads: int | None = None
 _alone = ContextVar("surveydiag_one_thread", default=False)
+_quota = cache(cores_allowed)  # every pass asks for the threads, so the files are read once
 
 
 def _whole_number_setting(name: str, default: int) -> int:
@@ -48,14 +51,16 @@ def get_num_threads() -> int:
     Returns
     -------
     int
-        As set, else SURVEYDIAG_NUM_THREADS, else one for each usable core.
+        As set, else SURVEYDIAG_NUM_THREADS, else one for each usable core, within any CPU quota
+        of a container or a batch job.
     """
     if _alone.get():
         return 1
     if _threads is not None:
         return min(_threads, _MOST_THREADS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(_whole_number_setting("SURVEYDIAG_NUM_THREADS", cores or 1), _MOST_THREADS)
+    default = int(min(cores or 1, _quota()))
+    return min(_whole_number_setting("SURVEYDIAG_NUM_THREADS", default), _MOST_THREADS)
 
 
 @contextmanager
