@@ -31,7 +31,7 @@ def frame():
         ({"g": {"u": 1, "v": 1}}, {}, "levels of 'g' are in the sample but not in the totals: 'w'"),
         ({"g": G | {"x": 5}}, {}, "levels of 'g' are in the totals but in no row.*: 'x'"),
         ({("g", "h"): {("u", 1): 5}}, {}, r"'g:h' are in the sample .*\('u', 2\)"),
-        ({"g": G, "h": {1: 24000, 2: 21001}}, {}, "'g' sum to 45,000, and those of 'h' to 45,001"),
+        ({"g": G, "h": {1: 24000, 2: 21300}}, {}, "'g' sum to 45,000, and those of 'h' to 45,300"),
         ({"g": G, "Intercept": 4}, {}, "disagree on the population"),
         ({"gap": G}, {}, "'gap' is missing in row 7"),
         (["gap"], {}, "'gap' is missing in row 7"),

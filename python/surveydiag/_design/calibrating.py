@@ -23,7 +23,6 @@ from .calibration_variables import Control, Level, Patterns, columns_of, find_pa
 from .known_totals import (
     check_argument,
     columns_named,
-    common_population,
     declared_controls,
     given_controls,
     match_levels,
@@ -85,7 +84,7 @@ def _with_levels(
             f"The calibration has {count:,} totals, above the limit of {column_limit():,}. Merge "
             f"levels of {largest!r}. If the size is meant, raise SURVEYDIAG_MAX_COLUMNS."
         )
-    return placed, None if given is None else np.concatenate(common_population(placed, targets))
+    return placed, None if given is None else np.concatenate(targets)
 
 
 @dataclass(frozen=True)
@@ -145,7 +144,7 @@ def calibrated_survey(survey: Survey, totals: Any, method: Any, bounds: Any) -> 
     equations = CalibrationEquations(
         controls, parts, before if targets is None else targets, bounds
     )
-    reweighting = solve(survey, equations, method, declared=given is None)
+    equations, reweighting = solve(survey, equations, method, declared=given is None)
 
     outcome = parts.reduce(partial(_Outcome.of, reweighting))
     equations.refuse_gaps(outcome.reached)

@@ -17,7 +17,7 @@ from .._passes.sums import Pass, Point, column_totals
 from .._solver.calibration import find_multipliers, ratio_rule
 from .calibration import Reweighting
 from .calibration_variables import Control, Patterns, independent_columns, with_every_level
-from .known_totals import ROUNDING
+from .rounded_totals import NEGLIGIBLE, Identity, agreeing_totals
 from .survey import Survey
 
 
@@ -49,34 +49,35 @@ class CalibrationEquations:
     def entries(self) -> list[str]:
         return [entry for control in self.controls for entry in control.entries()]
 
-    def columns(self) -> tuple[list[Control], Array]:
-        """The control and the total of each of the `independent_columns`."""
+    def column_totals(self) -> tuple[list[Control], Array]:
+        """For each of the `independent_columns`, its control and the entries in its total."""
         owners = self.owners
         own = [k for k, c in enumerate(owners) if not c.is_factor or (k and owners[k - 1] is c)]
-        controls, targets = [owners[k] for k in own], self.targets[own]
+        controls, sums = [owners[k] for k in own], np.eye(len(owners))[own]
         if (factor := next((c for c in self.controls if c.is_factor), None)) is None:
-            return controls, targets
-        population = self.targets[[c is factor for c in owners]].sum()
-        return [factor, *controls], np.concatenate([[population], targets])
+            return controls, sums
+        return [factor, *controls], np.vstack([[c is factor for c in owners], sums])
 
-    def refuse_contradictions(self, reading: FirstReading) -> None:
+    def reconciled(self, reading: FirstReading) -> CalibrationEquations:
         """Columns that depend on each other in the sample need totals that do so too."""
-        targets = self.columns()[1]
-        size = np.abs(targets) + reading.lengths * reading.sums.weight**0.5 * 1e-3
-        for combination in reading.factor.null_vectors().T:
+        controls, sums = self.column_totals()
+        size = np.abs(sums @ self.targets) + reading.lengths * reading.sums.weight**0.5 * 1e-3
+        aliased, identities = np.flatnonzero(~reading.factor.kept), []
+        for column, combination in zip(aliased, reading.factor.null_vectors().T, strict=True):
             parts = np.abs(combination) * size
-            if abs(combination @ targets) > ROUNDING * parts.sum():
-                names = self._names_of(parts, 1e-9)
-                raise SurveyError(
-                    f"The totals of {names} cannot all be met: in the sample some of them "
-                    "determine another, which has a different total. Check that they describe one "
-                    "population, merge sparse levels, or leave a variable out."
-                )
+            refusal = (
+                f"The totals of {_names_of(controls, parts, 1e-9)} cannot all be met: in the "
+                "sample some of them determine another, whose total differs by more than rounding "
+                "explains. Check that they describe one population, merge sparse levels, or leave "
+                "a variable out."
+            )
+            identities.append(Identity(controls[column], combination @ sums, parts.sum(), refusal))
+        return replace(self, targets=agreeing_totals(self.controls, self.targets, identities))
 
     def refuse_gaps(self, reached: Array) -> None:
         """Rounding can lose a level's count beside a total that is vastly larger."""
         is_level = np.array([control.is_factor for control in self.owners])
-        if (missed := is_level & ~np.isclose(reached, self.targets, 10 * ROUNDING, 0)).any():
+        if (missed := is_level & ~np.isclose(reached, self.targets, 10 * NEGLIGIBLE, 0)).any():
             at = missed.argmax()
             raise SurveyError(
                 f"The calibration did not converge: {self.entries[at]} reaches {reached[at]:,.6g}, "
@@ -99,16 +100,17 @@ class CalibrationEquations:
                 "average. Widen the bounds, or merge levels."
             )
         remedy = "Widen the bounds" if self.bounds else "Check the totals and their units"
+        names = _names_of(self.column_totals()[0], strain, 0.2)
         return (
-            f"no such weights reach the totals of {self._names_of(strain, 0.2)}. {remedy}, merge "
-            "sparse levels, or leave a variable out."
+            f"no such weights reach the totals of {names}. {remedy}, merge sparse levels, or "
+            "leave a variable out."
         )
 
-    def _names_of(self, sizes: Array, share: float) -> str:
-        """The variables whose columns have at least this share of the largest size."""
-        chosen = np.flatnonzero(~(sizes < share * sizes.max()))
-        controls = self.columns()[0]
-        return listing(dict.fromkeys(repr(str(controls[k])) for k in chosen))
+
+def _names_of(controls: list[Control], sizes: Array, share: float) -> str:
+    """The variables whose columns have at least this share of the largest size."""
+    chosen = np.flatnonzero(~(sizes < share * sizes.max()))
+    return listing(dict.fromkeys(repr(str(controls[k])) for k in chosen))
 
 
 def _has_values(block: RowBlock) -> int:
@@ -117,8 +119,9 @@ def _has_values(block: RowBlock) -> int:
 
 def solve(
     survey: Survey, equations: CalibrationEquations, method: str, declared: bool
-) -> Reweighting:
-    controls, targets = equations.columns()
+) -> tuple[CalibrationEquations, Reweighting]:
+    """The equations with their totals made to agree, and the weights that meet them."""
+    controls, sums = equations.column_totals()
     every_level = equations.parts.map(partial(with_every_level, equations.controls))
     source = every_level.map(independent_columns)
     task = Pass(Point.linear(np.zeros(0)))
@@ -127,7 +130,8 @@ def solve(
             f"{listing(equations.entries)} can only have the total 0: every value is 0."
         )
     reading = read_first(source, list(map(str, controls)), task)
-    equations.refuse_contradictions(reading)
+    equations = equations.reconciled(reading)
+    targets = sums @ equations.targets
     start = targets[0] / reading.sums.weight if controls[0].is_factor else 1.0
     rule = ratio_rule(method, equations.bounds, start)
     replicates = list(survey.variables.replicates)
@@ -135,7 +139,7 @@ def solve(
     found, converged = find_multipliers(source, reading, rule, targets, is_level, len(replicates))
     reweighting = Reweighting(equations.controls, rule, reading.factor, found, declared)
     if converged.all():
-        return reweighting
+        return equations, reweighting
     replicate = int(converged.argmin()) - 1 if converged[0] else None
     verdict = f"The {method} calibration did not converge"
     if equations.bounds:

@@ -137,8 +137,9 @@ class Design:
         ----------
         totals : dict, list or path
             From a number's name to its total, and from a factor's name (or a tuple of names) to
-            its levels' counts. One factor alone post-stratifies. A list of names, with ``"C(x)"``
-            for a factor coded by numbers, declares that the weights are calibrated on them already.
+            its levels' counts: a dict, a Series or a two-way table, whose axes go by their names.
+            One factor alone post-stratifies. A list of names, with ``"C(x)"`` for a factor coded
+            by numbers, declares that the weights are calibrated on them already.
             A path is a CSV file with the columns variable, level and total.
         method : {"linear", "raking", "logit"}
             "linear" can make weights negative, "raking" cannot, and "logit" keeps to `bounds`.

@@ -8,7 +8,6 @@ from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._base.arguments import is_number
@@ -20,9 +19,8 @@ from .._data.files.paths import FilePath
 from .._data.table import Table
 from .calibration_variables import Control, Level, level_label
 from .crossing import crossed, uncrossed
+from .total_tables import counts_by_level
 
-# Published margins are rounded, so their sums may differ by this share.
-ROUNDING = 1e-6
 _CONSTANT = ("Intercept", "(Intercept)")
 _MOST_CODES = 10
 _LARGEST = 10**100  # its square still fits a double
@@ -91,16 +89,18 @@ def given_controls(
     found: list[tuple[Control, Any]] = []
     for key, total in totals.items():
         names = columns_named(key, known)
-        control = Control(names, isinstance(total, Mapping | pd.Series) or not names)
+        is_table = isinstance(total, pd.Series | pd.DataFrame)
+        control = Control(names, is_table or isinstance(total, Mapping) or not names)
         title = repr(str(control))
         if not names:
             total = [((), _number(total, title))]
         elif control.is_factor:
-            total = [(k, _number(n, f"level {k!r} of {title}")) for k, n in total.items()]
+            counts = counts_by_level(total, control, known) if is_table else total.items()
+            total = [(k, _number(n, f"level {k!r} of {title}")) for k, n in counts]
         elif len(names) > 1:
             raise SurveyError(
                 f"{title} crosses columns, so it needs a count for each of its cells: a dict with "
-                "tuples for keys, or a Series such as a two-way table's .stack()."
+                "tuples for keys, or a Series, or a two-way table."
             )
         else:
             total = _number(total, title)
@@ -205,17 +205,3 @@ def match_levels(
             "in both, add its total, or merge it with another level in both."
         )
     return matched
-
-
-def common_population(controls: Sequence[Control], totals: list[np.ndarray]) -> list[np.ndarray]:
-    """The same totals, with what rounding left between the factors' sums scaled away."""
-    sizes = {k: totals[k].sum() for k, control in enumerate(controls) if control.is_factor}
-    first = next(iter(sizes), 0)
-    for k, size in sizes.items():
-        if abs(size - sizes[first]) > ROUNDING * size:
-            raise SurveyError(
-                f"The margins disagree on the population: the totals of {str(controls[first])!r} "
-                f"sum to {sizes[first]:,.10g}, and those of {str(controls[k])!r} to {size:,.10g}. "
-                "Look for a level that is left out, or scale one margin to the other's sum."
-            )
-    return [t * (sizes[first] / sizes[k]) if k in sizes else t for k, t in enumerate(totals)]
