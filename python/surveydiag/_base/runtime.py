@@ -1,4 +1,4 @@
-"""Process-wide settings: threads, the vector path and the limit on columns."""
+"""Process-wide settings: threads, the vector path and the limits on size."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from .errors import SurveyError, listing
 __version__ = "0.1.0"
 
 _MOST_THREADS = 1024
+_REPLICATES_PER_COLUMN = 10  # that a model may have
 _threads: int | None = None
 _alone = ContextVar("surveydiag_one_thread", default=False)
 _quota = cache(cores_allowed)  # every pass asks for the threads, so the files are read once
@@ -83,6 +84,15 @@ def check_column_count(count: int, cause: str) -> None:
         raise SurveyError(
             f"The model would have {count:,} columns or more, above the limit of "
             f"{column_limit():,}. {cause} If the size is meant, raise SURVEYDIAG_MAX_COLUMNS."
+        )
+
+
+def check_replicate_count(count: int, cause: str = "Check that it takes only weights.") -> None:
+    """Each is a refit, and their rank takes a matrix of this size squared."""
+    if count > (limit := _REPLICATES_PER_COLUMN * column_limit()):
+        raise SurveyError(
+            f"replicates= gives {count:,} replicates, above the limit of {limit:,}. {cause} If the "
+            "size is meant, raise SURVEYDIAG_MAX_COLUMNS."
         )
 
 

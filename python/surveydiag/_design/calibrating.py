@@ -164,6 +164,7 @@ def calibrated_survey(survey: Survey, totals: Any, method: Any, bounds: Any) -> 
         rows=reweighting(parts.whole(""))[1] if parts.in_memory else survey.rows,
         population=float(outcome.moments[1]),
         snapshot=snapshot,
+        known_ranks={},
         reweighting=reweighting,
         calibration=Calibration(
             method, bounds, given is None, names, table, outcome.ratios, negative

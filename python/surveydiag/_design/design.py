@@ -198,7 +198,7 @@ class ReplicateDesign(Design):
     df : float, optional
         Degrees of freedom, in place of the rank of the replicate weights less 1.
     zero_missing_weights : bool
-        Take a missing weight as 0, where it is otherwise an error.
+        Take a missing full or replicate weight as 0, where it is otherwise an error.
     rescale_weights : bool
         Divide the weights by the number of survey rounds that `read` or `scan` stacked.
 

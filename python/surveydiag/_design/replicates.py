@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array, numbers
-from .._base.errors import SurveyError
+from .._base.errors import SurveyError, warn
+from .._base.runtime import check_replicate_count
 from .._data.files.matrix import numbers_or_file
 from .._data.partitions import Partitions
 from .._data.table import Table, check_order, is_table
@@ -18,13 +19,14 @@ from .._passes.row_block import RowBlock
 from .._sampling.replicate_checks import check_replicates
 from .._sampling.replicate_names import find_replicates
 from .._sampling.replication import build_replication
-from .._variance.replicate_rank import replicate_rank
 from .building import read_survey
 from .design_warnings import TINY_WEIGHT
 from .survey import Survey
 from .variables import DesignRows, DesignVariables
 
 _VALUES_CHECKED = 1 << 15
+_BY_COLUMN = "It should have a row for each row of the data, and a column for each replicate."
+_MANY_REPLICATES = 20  # too many for a bootstrap to miss a row in all of them
 
 
 def _find_replicates(
@@ -33,6 +35,7 @@ def _find_replicates(
     if is_table(replicates):
         check_order(data if isinstance(data, Table) else None, replicates, "replicates")
         table = Table(replicates)
+        check_replicate_count(len(table.names), _BY_COLUMN)
         return table.names, [table.column(name, "replicates") for name in table.names]
     if isinstance(replicates, Iterator):
         replicates = list(replicates)
@@ -47,6 +50,7 @@ def _find_replicates(
             "replicates must be a list of names, a regular expression or a matrix with a "
             f"column per replicate, but its shape is {matrix.shape}."
         )
+    check_replicate_count(matrix.shape[1], _BY_COLUMN)
     return list(range(1, matrix.shape[1] + 1)), list(matrix.T)
 
 
@@ -77,9 +81,17 @@ def replicated_survey(
     method["rscales"] = numbers_or_file(method["rscales"], "rscales")
     replication = build_replication(names, **method)
     variables.replicates = dict(zip(names, columns, strict=True))
+    variables.zero_missing_replicates = variables.zero_missing_weights
     survey = replace(read_survey(data, variables, df), replication=replication)
     if sample := survey.parts().with_replicates().first(_some_weights):
         check_replicates(replication, *sample)
+        is_in_none = len(names) >= _MANY_REPLICATES and not sample[1].any(axis=1).all()
+        if is_in_none and variables.zero_missing_replicates:
+            warn(
+                "Some rows have a full weight, but every replicate weight is blank or 0, so the "
+                "replicates leave them out, and standard errors may be wrong. Check that the file "
+                "of replicate weights holds every row."
+            )
     return survey
 
 
@@ -88,5 +100,4 @@ def _weights_alone(part: tuple[Table, DesignRows]) -> RowBlock:
 
 
 def whole_sample_df(survey: Survey) -> int:
-    assert survey.replication is not None
-    return replicate_rank(survey.parts().map(_weights_alone), survey.replication).df
+    return survey.variance_for(survey.parts().map(_weights_alone)).replicate_rank.df

@@ -20,6 +20,7 @@ from .._sampling.cells import Cells
 from .._sampling.layout import Layout, build_layout
 from .._sampling.replication import Replication
 from .._variance.design_variance import DesignVariance
+from .._variance.replicate_rank import KnownRanks
 from .batch_cells import BatchRows
 from .calibration import Calibration, Reweighting
 from .calibration_variables import columns_of, find_patterns
@@ -42,6 +43,7 @@ class Survey:
     # If it is calibrated. `rows` and `population` are then those of the new weights.
     reweighting: Reweighting | None = None
     calibration: Calibration | None = None
+    known_ranks: KnownRanks = field(default_factory=dict)
 
     @property
     def names(self) -> list[Hashable]:
@@ -67,7 +69,9 @@ class Survey:
         """For estimates from these rows. A design without rows of its own needs their `layout`."""
         calibration = self.reweighting.factor if self.reweighting else None
         layout = layout or self.layout_for(0)
-        return DesignVariance(layout, source, self.replication, calibration, self.df)
+        return DesignVariance(
+            layout, source, self.replication, calibration, self.df, self.known_ranks
+        )
 
     def parts(self) -> Parts[tuple[Table, DesignRows]]:
         """Each table of the data, with the design's values in its rows.

@@ -69,6 +69,7 @@ class DesignVariables:
     labels: dict[LabelKey, Any] = field(default_factory=dict)
     fpc: dict[int, Any] = field(default_factory=dict)
     replicates: dict[Hashable, Any] = field(default_factory=dict)
+    zero_missing_replicates: bool = False  # only at the user's word, and not for a join's gaps
     stage_count: int = 1
     weight_divisor: int = 1  # under `rescale_weights`, the number of rounds
 
@@ -130,9 +131,16 @@ class DesignVariables:
         replicates = [read_numbers(column, "replicates")[0] for column in self.replicates.values()]
         if replicates and not all_finite(replicates):
             # A row without weight often has its replicates left blank.
-            replicates = [np.where((weights == 0) & np.isnan(r), 0, r) for r in replicates]
+            may_be_blank = self.zero_missing_replicates | (weights == 0)
+            replicates = [np.where(may_be_blank & np.isnan(r), 0, r) for r in replicates]
             for name, column in zip(self.replicates, replicates, strict=True):
-                check_weights(column, f"Replicate {name!r}", name_row, allow_negative=True)
+                check_weights(
+                    column,
+                    f"Replicate {name!r}",
+                    name_row,
+                    allow_negative=True,
+                    if_missing=_IF_MISSING,
+                )
         if weights is not None and self.weight_divisor > 1:
             weights, *replicates = (
                 np.divide(each, self.weight_divisor, dtype=float) for each in (weights, *replicates)

@@ -140,25 +140,33 @@ def record_glm(
     )
 
 
-def solve_glm(model: Model, source: Source, parameters: list[Parameter]) -> GlmVariances:
-    """Fit these columns as the model's own are fitted. The result holds the solution too."""
+def solve_glm(
+    model: Model, source: Source, parameters: list[Parameter], design: DesignVariance | None = None
+) -> GlmVariances:
+    """Fit these columns as the model's own are fitted. The result holds the solution too.
+
+    A refit on the same rows passes the first fit's `design`, which knows their degrees of freedom.
+    """
     if not parameters:
         raise SurveyError("The model has no columns in the rows used. Add an intercept.")
     # A trial step may overflow. The solver checks for that, so NumPy need not warn.
     with np.errstate(all="ignore"), model.quiet_blas():
-        solution = model.solve(source, model.survey.variance_for(source, model.layout), parameters)
+        design = design or model.survey.variance_for(source, model.layout)
+        solution = model.solve(source, design, parameters)
         variances = GlmVariances(solution, model.information)
         _warn_of_no_df(variances)
     return variances
 
 
 def make_and_fit(
-    make_model: Callable[[], Model], variable_labels: Mapping[Any, str] | None = None
+    make_model: Callable[[], Model],
+    variable_labels: Mapping[Any, str] | None = None,
+    design: DesignVariance | None = None,
 ) -> FittedGlm:
     """The model is made here, so that the warnings from making it are kept for the report."""
     with gather_warnings() as warnings, np.errstate(all="ignore"):
         model = make_model()
-        variances = solve_glm(model, model.source_for(model.spec), model.spec.parameters)
+        variances = solve_glm(model, model.source_for(model.spec), model.spec.parameters, design)
         solution = variances.solution
         with model.quiet_blas():
             fitted = record_glm(

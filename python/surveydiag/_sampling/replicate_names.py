@@ -8,8 +8,9 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from .._base.errors import SurveyError, listing, suggestion, warn
+from .._base.runtime import check_replicate_count
 
-_RANGE = r"(\w*?)(\d{1,4})-\1(\d{1,4})"
+_RANGE = r"(\w*?)(\d{1,9})-\1(\d{1,9})"
 
 
 def _match_columns(pattern: str | re.Pattern[str], known: Sequence[Hashable]) -> list[Hashable]:
@@ -17,6 +18,7 @@ def _match_columns(pattern: str | re.Pattern[str], known: Sequence[Hashable]) ->
     if found := isinstance(pattern, str) and re.fullmatch(_RANGE, pattern, re.IGNORECASE):
         prefix, first, last = found.groups()
         if numbered := range(int(first), int(last) + 1):
+            check_replicate_count(len(numbered))
             return [prefix + str(k).zfill(len(first)) for k in numbered]
     if str(pattern)[-1:].isdigit() and str(pattern).lower() in (str(n).lower() for n in known):
         # As a pattern, rw1 would take rw1 and rw10 to rw19, and leave out the rest.
@@ -41,14 +43,14 @@ def _match_columns(pattern: str | re.Pattern[str], known: Sequence[Hashable]) ->
     )
 
 
-def _pieces(name: Hashable) -> list[str]:
+def _pieces(name: Hashable) -> tuple[str, ...]:
     """The words of a name at even places, and its numbers between them."""
-    return re.split(r"(\d+)", str(name).strip().casefold())
+    return tuple(re.split(r"(\d+)", str(name).strip().casefold()))
 
 
 def _usual_words(names: Sequence[Hashable]) -> tuple[str, ...] | None:
     """The words around the numbers that most names share, as rw1 and rw2 share "rw"."""
-    shapes = Counter(tuple(_pieces(name)[::2]) for name in names).most_common(1)
+    shapes = Counter(_pieces(name)[::2] for name in names).most_common(1)
     for words, count in shapes:
         if len(words) > 1 and count >= max(2, len(names) / 3):
             return words
@@ -58,11 +60,11 @@ def _usual_words(names: Sequence[Hashable]) -> tuple[str, ...] | None:
 def _missed(chosen: Sequence[Hashable], known: Sequence[Hashable]) -> list[Hashable]:
     """Other columns of the series. A number that the chosen share, such as a wave's, must match."""
     words = _usual_words(chosen)
-    series = [pieces for pieces in map(_pieces, chosen) if tuple(pieces[::2]) == words]
+    series = {pieces for pieces in map(_pieces, chosen) if pieces[::2] == words}
     places = [set(values) for values in zip(*series, strict=True)]
 
-    def belongs(pieces: list[str]) -> bool:
-        if tuple(pieces[::2]) != words or pieces in series:
+    def belongs(pieces: tuple[str, ...]) -> bool:
+        if pieces[::2] != words or pieces in series:
             return False
         pairs = list(zip(pieces, places, strict=True))
         fixed = all(piece in seen for piece, seen in pairs if len(seen) == 1)
@@ -80,6 +82,7 @@ def find_replicates(
     others = [name for name in known if not (isinstance(weights, str) and name == weights)]
     is_text = isinstance(replicates, str | re.Pattern)
     chosen = _match_columns(replicates, others) if is_text else list(replicates)
+    check_replicate_count(len(chosen))
     if isinstance(weights, str) and weights in chosen:
         raise SurveyError(f"{weights!r} is the full weight. Take it out of replicates.")
     counted_out = not is_text or re.fullmatch(_RANGE, str(replicates), re.IGNORECASE)
@@ -98,4 +101,4 @@ def find_replicates(
 def out_of_series(names: Sequence[Hashable]) -> list[Hashable]:
     """The names that are unlike the numbered others."""
     words = _usual_words(names)
-    return [name for name in names if words and tuple(_pieces(name)[::2]) != words]
+    return [name for name in names if words and _pieces(name)[::2] != words]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -104,8 +105,7 @@ def build_replication(
             f"A variance needs at least two replicates, but replicates= gives {len(names)}"
             f"{': ' if names else ''}{listing(names)}."
         )
-    repeated = {name for name in names if names.count(name) > 1}
-    if repeated:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise SurveyError(f"replicates= lists {listing(repeated)} twice. List each column once.")
     default = _default_scale(method, len(names), fay)
     if scale is not None and not (is_number(scale) and 0 < scale < np.inf):

@@ -16,7 +16,7 @@ from .._passes.sums import Information, Pass, Sums
 from .._sampling.layout import Layout
 from .._sampling.replication import Replication
 from .calibrated import CalibratedSample
-from .replicate_rank import ReplicateRank, replicate_rank
+from .replicate_rank import KnownRanks, ReplicateRank
 from .row_scores import RowScores, sum_scores
 from .stages import CellTotals, over_stages
 
@@ -33,7 +33,7 @@ class DesignVariance:
     """A design, for estimates from the rows that `source` uses.
 
     `calibration` is the factor of the calibration columns under the design's own weights, and
-    `given_df` the user's degrees of freedom.
+    `given_df` the user's degrees of freedom. The fits to one design share its `known_ranks`.
     """
 
     def __init__(
@@ -43,12 +43,14 @@ class DesignVariance:
         replication: Replication | None = None,
         calibration: Factorization | None = None,
         given_df: float | None = None,
+        known_ranks: KnownRanks | None = None,
     ) -> None:
         self._layout_given_rows = layout.given_cells_used
         if layout.given_cells_used is not None:  # which strata are lonely depends on the rows used
             layout = layout.given_cells_used(source.reduce(_count_cells_used))
         self.layout, self.source, self.replication = layout, source, replication
         self.given_df, self.is_calibrated = given_df, calibration is not None
+        self._known_ranks = {} if known_ranks is None else known_ranks
         self._calibrated = None  # replicates are each calibrated, and need no residuals
         if calibration is not None and replication is None:
             self._calibrated = CalibratedSample(layout, source, calibration)
@@ -67,7 +69,7 @@ class DesignVariance:
     @cached_property
     def replicate_rank(self) -> ReplicateRank:
         assert self.replication is not None
-        return replicate_rank(self.source, self.replication)
+        return ReplicateRank(self.source, self.replication, self._known_ranks)
 
     def own_df(self, rows_by_cell: Array) -> int:
         """The degrees of freedom, whatever the user set. `rows_by_cell` counts the rows used."""

@@ -13,31 +13,34 @@ from functools import partial
 
 import numpy as np
 
-from .. import _core
 from .._base.arrays import Array
 from .._base.parts import Additive, Parts, SumOfEach
-from .._passes.factor import ALIASED, KEPT
 from .._passes.group_sums import GroupedRows, Grouping, sum_groups
 from .._passes.rowwise import row_slices
 from .._sampling.replication import Replication
-from .replicate_rank import TOLERANCE, TRUSTED_AMPLIFICATION, df_of_matrix
+from .matrix_rank import rank_of_matrix, rank_of_sketch
 
 # Weights often repeat about as many patterns as there are replicates. This seldom misses one.
 _SAMPLED_ROWS_PER_REPLICATE = 10
 _SPARE_COMBINATIONS = 16  # beyond one for each replicate
-_MARGIN = 10  # a sketch settles only what is this far from the tolerance
+_FEW_ROWS = 1000  # are kept as they are, which costs little and leaves no doubt
 
 
 @dataclass(frozen=True)
 class StackedWeights:
     """Some rows' replicate weights, or fewer rows whose columns have the same products."""
 
-    matrix: Array
+    pieces: list[Array]
+
+    @property
+    def matrix(self) -> Array:
+        return np.vstack(self.pieces, dtype=float)
 
     def __add__(self, other: StackedWeights) -> StackedWeights:
-        both = np.vstack([self.matrix, other.matrix])
-        is_tall = len(both) > _SAMPLED_ROWS_PER_REPLICATE * both.shape[1]
-        return StackedWeights(np.asarray(np.linalg.qr(both, mode="r")) if is_tall else both)
+        both = StackedWeights(self.pieces + other.pieces)
+        if sum(map(len, both.pieces)) <= _SAMPLED_ROWS_PER_REPLICATE * both.pieces[0].shape[1]:
+            return both
+        return StackedWeights([np.asarray(np.linalg.qr(both.matrix, mode="r"))])
 
 
 @dataclass(frozen=True)
@@ -48,10 +51,10 @@ class Sketches(Additive):
     checks: Array
 
 
-def _stack(rows: GroupedRows, wanted: Array) -> SumOfEach[StackedWeights]:
+def stack_weights(rows: GroupedRows, wanted: Array) -> SumOfEach[StackedWeights]:
     """All the rows of the groups that are `wanted`."""
     replicates = rows.block.replicates
-    found = SumOfEach([StackedWeights(np.zeros((0, len(replicates))))] * len(wanted))
+    found = SumOfEach([StackedWeights([np.zeros((0, len(replicates)))])] * len(wanted))
     if not wanted.any():
         return found
     chosen = np.flatnonzero(np.append(wanted, False).take(rows.group))
@@ -61,8 +64,13 @@ def _stack(rows: GroupedRows, wanted: Array) -> SumOfEach[StackedWeights]:
         weights = np.array([column[own] for column in replicates]).T[order]
         present, first = np.unique(rows.group[own[order]], return_index=True)
         for group, matrix in zip(present, np.split(weights, first[1:]), strict=True):
-            found[group] += StackedWeights(matrix)
+            found[group] += StackedWeights([matrix])
     return found
+
+
+def _dealt(groups: Array, rng: np.random.Generator) -> Array:
+    """Consecutive numbers for each group's rows, shuffled, so that no combination stays empty."""
+    return np.argsort(np.lexsort([rng.random(len(groups)), groups]))
 
 
 def sum_and_sketch(
@@ -74,43 +82,31 @@ def sum_and_sketch(
         np.bincount(rows.group + 1, minlength=groups + 1)[1:],
         count + _SPARE_COMBINATIONS,
     )
-    is_large = sizes > (sample_size := _SAMPLED_ROWS_PER_REPLICATE * height)
-    chances = is_large * sample_size / np.maximum(sizes, 1)
+    sample_size = _SAMPLED_ROWS_PER_REPLICATE * height
+    is_large = sizes > min(sample_size, max(2 * height, _FEW_ROWS))
+    chances = is_large * np.minimum(sample_size / np.maximum(sizes, 1), 1)
 
     rng = np.random.default_rng(0)
     draws = rng.random(block.count + 2)
     sampled = np.flatnonzero(draws[2:] < np.append(chances, 0).take(rows.group))
     place, codes = np.cumsum(is_large) - 1, np.full(block.count, -1, dtype=np.int32)
-    codes[sampled] = place[rows.group[sampled]] * height + rng.integers(height, size=len(sampled))
+    codes[sampled] = place[rows.group[sampled]] * height + _dealt(rows.group[sampled], rng) % height
     draws -= 0.5  # which leaves a variance of 1 / 12
     sketch = Grouping(codes, height * int(is_large.sum()), draws[1:-1])
     check = Grouping(rows.group, groups, draws[:-2])
     *sums, combinations, checks = sum_groups(block, block.replicates, [*wanted, sketch, check])
 
-    stacks = _stack(rows, ~is_large & (sizes > 0))
+    stacks = stack_weights(rows, ~is_large & (sizes > 0))
     for group in np.flatnonzero(is_large):
         own = combinations[place[group] * height :][:height, 1:]
-        stacks[group] = StackedWeights(own * (12 / chances[group]) ** 0.5)
+        stacks[group] = StackedWeights([own * (12 / chances[group]) ** 0.5])
     return sums, Sketches(stacks, checks[:, 1:] * 12**0.5)
-
-
-def _clear_rank(sketch: Array, check: Array) -> int | None:
-    """The rank of the weights that were sketched, or None if the sketch does not settle it."""
-    gram = sketch.T @ sketch
-    limits = TOLERANCE * np.sqrt(gram.diagonal())
-    combination, status, amplification = _core.orthogonalise(gram, limits)
-    is_new = (status == KEPT) & (combination.diagonal() * limits * _MARGIN < 1)
-    aliased = status == ALIASED
-    residuals = np.linalg.norm(np.vstack([sketch, check]) @ combination[:, aliased], axis=0)
-    is_clear = (is_new | aliased).all() and (residuals * _MARGIN <= limits[aliased]).all()
-    is_clear = is_clear and amplification <= TRUSTED_AMPLIFICATION
-    return int(is_new.sum()) if is_clear else None
 
 
 def _stack_each(
     wanted: Array, groupings: list[GroupedRows]
 ) -> SumOfEach[SumOfEach[StackedWeights]]:
-    return SumOfEach(map(_stack, groupings, wanted))
+    return SumOfEach(map(stack_weights, groupings, wanted))
 
 
 def replicate_df_by_group(
@@ -120,10 +116,10 @@ def replicate_df_by_group(
     df = np.zeros((len(sketches), len(sketches[0].checks)), dtype=int)
     unclear = np.zeros(df.shape, dtype=bool)
     for k, group in np.ndindex(df.shape):
-        rank = _clear_rank(sketches[k].stacks[group].matrix, sketches[k].checks[group])
+        rank = rank_of_sketch(sketches[k].stacks[group].matrix, sketches[k].checks[group])
         df[k, group], unclear[k, group] = replication.df_of_rank(rank or 0), rank is None
     if unclear.any():
         whole = groupings.with_replicates().reduce(partial(_stack_each, unclear))
         for k, group in np.argwhere(unclear):
-            df[k, group] = df_of_matrix(whole[k][group].matrix, replication)
+            df[k, group] = replication.df_of_rank(rank_of_matrix(whole[k][group].matrix))
     return df

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import hashlib
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.parts import InMemory
-from .._passes.factor import Origin, factor_information
+from .._passes.group_sums import GroupedRows
 from .._passes.row_block import RowBlock, Source
 from .._passes.sums import Pass, Point
 from .._sampling.replication import Replication
+from .group_rank import (
+    Sketches,
+    StackedWeights,
+    replicate_df_by_group,
+    stack_weights,
+    sum_and_sketch,
+)
+from .matrix_rank import PANEL, factor_columns
 
-# A replicate adds nothing if those before it explain all but this share of its length.
-TOLERANCE = 1e-5
-# Counting needs few digits, so one pass will do unless some replicate comes near that share.
-TRUSTED_AMPLIFICATION = 1e8
+# What has been found of one design's replicates, by a digest of the rows used.
+KnownRanks = dict[bytes, dict[str, float]]
 
 
 def _replicates_as_columns(block: RowBlock) -> RowBlock:
@@ -24,37 +29,80 @@ def _replicates_as_columns(block: RowBlock) -> RowBlock:
     return RowBlock(block.count, terms, keep=block.complete())
 
 
-class ReplicateRank(NamedTuple):
-    df: int
-    # Satterthwaite's, for independent rows. Unlike the rank it allows for strata of unequal
-    # weight, and rounding or calibration does not raise it.
-    effective_df: float
+def _one_group(block: RowBlock) -> list[GroupedRows]:
+    return [GroupedRows(block, block.complete().astype(np.int32) - 1)]
 
 
-def _effective_df(gram: Array, replication: Replication) -> float:
-    centred = gram - gram.mean(axis=0)
-    centred -= centred.mean(axis=1, keepdims=True)
-    form = centred * np.sqrt(np.outer(replication.factors, replication.factors))
+def _sketch(block: RowBlock) -> Sketches:
+    return sum_and_sketch(_one_group(block)[0], 1, [])[1]
+
+
+def _stack(block: RowBlock) -> StackedWeights:
+    return stack_weights(_one_group(block)[0], np.array([True]))[0]
+
+
+def _count_used(block: RowBlock) -> int:
+    return int(np.count_nonzero(block.complete()))
+
+
+def _digest(block: RowBlock) -> bytes:
+    return hashlib.sha256(np.packbits(block.complete()).tobytes()).digest()
+
+
+def _satterthwaite(form: Array) -> float:
     return float(form.trace() ** 2 / np.sum(form**2)) if form.any() else 0.0
 
 
-def _rank_of_columns(weights: Source, replication: Replication) -> ReplicateRank:
-    """`weights` has a column for each replicate."""
-    zeros = np.zeros(len(replication.names))
-    task = Pass(Point.linear(zeros))
-    sums = weights.reduce(task)
-    negligible = TOLERANCE * np.sqrt(sums.information.diagonal())
-    origin = Origin(zeros, None)
-    factor = factor_information(weights, task, sums, origin, negligible, TRUSTED_AMPLIFICATION)[1]
-    df = replication.df_of_rank(factor.rank)
-    return ReplicateRank(df, min(_effective_df(sums.information, replication), df))
+def _df_of_products(gram: Array, factors: Array) -> float:
+    centred = gram - gram.mean(axis=0)
+    centred -= centred.mean(axis=1, keepdims=True)
+    return _satterthwaite(centred * np.sqrt(np.outer(factors, factors)))
 
 
-def replicate_rank(source: Source, replication: Replication) -> ReplicateRank:
-    """Over the rows used."""
-    return _rank_of_columns(source.with_replicates().map(_replicates_as_columns), replication)
+class ReplicateRank:
+    """Over the rows used. Fits to the same rows in memory find it only once."""
 
+    def __init__(self, source: Source, replication: Replication, known: KnownRanks) -> None:
+        self._source, self._replication = source, replication
+        # In batches, a digest would take a pass, as the rank does.
+        self._found = known.setdefault(source.reduce(_digest), {}) if source.in_memory else {}
 
-def df_of_matrix(weights: Array, replication: Replication) -> int:
-    """From any matrix whose columns have the lengths and angles of the replicates' weights."""
-    return _rank_of_columns(InMemory(RowBlock(len(weights), [weights])), replication).df
+    @property
+    def _columns(self) -> Source:
+        return self._source.with_replicates().map(_replicates_as_columns)
+
+    @property
+    def df(self) -> int:
+        source, replication, found = self._source, self._replication, self._found
+        if "df" not in found and len(replication.names) <= PANEL:
+            gram, factor = factor_columns(self._columns, len(replication.names))
+            found["unbounded"] = _df_of_products(gram, replication.factors)
+            found["df"] = replication.df_of_rank(factor.rank)
+        elif "df" not in found:
+            sketches = [source.with_replicates().reduce(_sketch)]
+            found["df"] = replicate_df_by_group(
+                replication, source.map(_one_group), sketches
+            ).item()
+        return int(found["df"])
+
+    @property
+    def effective_df(self) -> float:
+        """Satterthwaite's, for independent rows.
+
+        Unlike the rank it allows for strata of unequal weight, and rounding or calibration does not
+        raise it.
+        """
+        most = self.df
+        if "unbounded" not in self._found:
+            self._found["unbounded"] = self._from_smaller_side()
+        return min(self._found["unbounded"], most)
+
+    def _from_smaller_side(self) -> float:
+        """The rows' products and the replicates' have the same eigenvalues."""
+        factors = self._replication.factors
+        if self._source.reduce(_count_used) >= len(factors):
+            sums = self._columns.reduce(Pass(Point.linear(np.zeros(len(factors)))))
+            return _df_of_products(sums.information, factors)
+        weights = self._source.with_replicates().reduce(_stack).matrix
+        centred = (weights - weights.mean(axis=1, keepdims=True)) * factors**0.5
+        return _satterthwaite(centred @ centred.T)

@@ -68,7 +68,8 @@ def _protected(hierarchy: Hierarchy, kept: set[str]) -> dict[str, str]:
 
 def _without(fits: FitSet[FittedGlm], term: str) -> FitSet[FittedGlm]:
     def refit(fitted: FittedGlm) -> FittedGlm:
-        return make_and_fit(partial(fitted.model.without, [term]), fitted.labels.described)
+        smaller = partial(fitted.model.without, [term])
+        return make_and_fit(smaller, fitted.labels.described, fitted.variances.design)
 
     by_label = in_each(fits.by_label, refit)
     warnings = merged_warnings({label: each.warnings for label, each in by_label.items()})

@@ -120,7 +120,7 @@ def _wald_t(fitted: FittedGlm, source: Source) -> tuple[float, float]:
     model, parameters = fitted.model, [*fitted.spec.parameters, Parameter("(added)")]
     try:
         with gather_warnings(silent=True):  # the fit's own would be repeated for each refit
-            refit = solve_glm(model, source, parameters)
+            refit = solve_glm(model, source, parameters, fitted.variances.design)
             covariance = refit.small_sample_covariance if model.small_sample else refit.covariance
     except SurveyError:
         return np.nan, np.nan
