@@ -24,6 +24,7 @@ def test_rows_without_weight_or_values_do_not_change_deff(seed):
     assert_allclose(fits[1].anova(), fits[0].anova())
 
 
+@pytest.mark.filterwarnings("ignore:The design has no fpc, and its weights average only 2.1")
 @pytest.mark.parametrize("mean_weight", [0.01, 1.001, 1.9, 2.1, 50])
 def test_deff_follows_the_reference_at_any_scale(mean_weight, tmp_path):
     frame = random_survey(1)
@@ -77,3 +78,16 @@ def test_the_only_unit_of_its_psu_adds_nothing():
     stages = {"strata": "stratum", "psu": ["psu", "unit"], "fpc": ["N1", "N2"]}
     designs = [sd.Design(frame, weights="w", lonely_psu=r, **stages) for r in ("adjust", "remove")]
     assert_allclose(*(sd.glm("y ~ a", design).bse for design in designs))
+
+
+@pytest.mark.parametrize("mean_weight", [2, 2.5, 5])
+def test_weights_that_may_be_in_other_units(mean_weight):
+    frame = random_survey()
+    frame["w"] *= mean_weight / frame["w"].mean()
+    fit = sd.glm("y ~ a", survey_design(frame))
+    in_persons = sd.glm("y ~ a", survey_design(frame.assign(w=frame["w"] * 1e12))).deff
+    with pytest.warns(sd.SurveyWarning, match=f"no fpc.* {1 / (mean_weight - 1):.0%} too high"):
+        assert_allclose(fit.deff, in_persons / (1 - 1 / mean_weight))
+    with pytest.warns(sd.SurveyWarning, match="no fpc"):
+        assert "fpc" in str(fit.summary())
+    assert sd.glm("y ~ a", survey_design(frame.assign(N=50), fpc="N")).deff.notna().all()

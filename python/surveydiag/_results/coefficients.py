@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._base.arguments import check_alpha
 from .._base.arrays import Array
+from .._base.errors import RoutineWarning, warn
 from .estimates import Estimates
 from .fitting import with_own_df
 from .inference.combinations import interval_table, two_sided_p
@@ -44,6 +45,25 @@ def has_rescaled_weights(fitted: Fitted) -> bool:
     return population < 2 * rows * (1 - 1e-12) and not fitted.variances.design.layout.cells.fpc
 
 
+def _warn_of_other_units(fitted: Fitted) -> None:
+    """A sampling fraction of 0.2 to 0.5 more often means weights in other units, as the ESS's."""
+    (rows, population), design = fitted.variances.simple_sample, fitted.variances.design
+    if (
+        population > 5 * rows * (1 + 1e-12)
+        or has_rescaled_weights(fitted)
+        or design.layout.cells.fpc
+    ):
+        return
+    remedy = "" if design.replication else " If it is one, give the design an fpc."
+    text = (
+        f"The design has no fpc, and its weights average only {population / rows:.2g}, so deff is "
+        f"corrected as for a sample of {rows / population:.0%} of the population.{remedy} If the "
+        "weights are in other units, such as the ESS's 10,000 persons, deff is "
+        f"{rows / (population - rows):.0%} too high: multiply them by their unit."
+    )
+    warn(RoutineWarning(text))
+
+
 def _design_effects(fitted: Fitted) -> Array:
     variances, estimates = fitted.variances, fitted.estimates
     rows, population = variances.simple_sample
@@ -57,4 +77,5 @@ def _design_effects(fitted: Fitted) -> Array:
 
 def design_effects(fits: FitSet[Fitted]) -> pd.Series:
     """Of pooled fits, the mean: the imputations' variance is no effect of the design."""
+    _warn_of_other_units(fits.first)
     return pd.Series(np.mean(fits.each(_design_effects), axis=0), fits.estimates.index)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .._base.errors import check_flag
+from .._base.errors import check_flag, gather_warnings
 from .._base.runtime import __version__
 from .._document import numerals as nm
 from .._document.blocks import (
@@ -134,8 +134,9 @@ class Summary(Document):
 
 
 def build_summary(fits: FitSet[FittedGlm], alpha: float, eform: bool) -> Summary:
-    tables = estimate_sections(fits, alpha, eform)
-    return Summary(title_section(fits, "Survey regression"), fits.warnings, tables)
+    with gather_warnings() as warnings:
+        tables = estimate_sections(fits, alpha, eform)
+    return Summary(title_section(fits, "Survey regression"), [*fits.warnings, *warnings], tables)
 
 
 def coefficient_summary(fits: FitSet[Fitted], alpha: float) -> Summary:
@@ -143,4 +144,6 @@ def coefficient_summary(fits: FitSet[Fitted], alpha: float) -> Summary:
     size = f"{nm.counted(fits.first.nobs, 'row')}; {degrees_of_freedom(fits.df)}."
     data = {"version": __version__, "nobs": fits.first.nobs, "df_design": fits.df}
     title = Section("Design-based estimates", [Lead(size)], data)
-    return Summary(title, fits.warnings, [coefficient_section(fits, alpha, None)])
+    with gather_warnings() as warnings:
+        table = coefficient_section(fits, alpha, None)
+    return Summary(title, [*fits.warnings, *warnings], [table])
