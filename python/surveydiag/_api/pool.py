@@ -35,7 +35,7 @@ def pool(fits: Any) -> PooledFit | Descriptives:
     fits : list or dict
         The same `Fit`, or the same result of `mean` or `total`, under the same design, from each
         imputation. A variable's name may carry the imputation's number: income1, income2 and so on
-        are pooled as ``income{m}``.
+        are pooled as ``income{m}``. The weights, and the cut points of ``pd.qcut``, may differ.
 
     Returns
     -------

@@ -14,6 +14,7 @@ from .._base.errors import SurveyError, check_choice, gather_warnings, printable
 from .._base.runtime import set_num_threads
 from .._data.files.paths import expand
 from .._design.design import Design
+from .._design.known_totals import read_totals_file
 from .._document.saving import check_destination
 from .._glm.family_names import resolve_family
 from .._glm.variances import GlmVariances
@@ -80,6 +81,10 @@ def _check_flags(arguments: Namespace) -> None:
 
 def _fit_files(arguments: Namespace) -> tuple[Fitter, str]:
     """What fits the formula of a flag, and a line that says what it is fitted to."""
+    if arguments.calibrate:  # from here on it holds the totals, whose names may be numbered
+        arguments = Namespace(
+            **vars(arguments) | {"calibrate": read_totals_file(arguments.calibrate)}
+        )
     if ways_given(arguments):
         return open_imputations(arguments)
     files = open_inputs(arguments)

@@ -31,7 +31,7 @@ from .designs import build_design, fit_design
 from .inputs import load_inputs, open_inputs
 from .variables import Headers, Variables
 
-_MAY_BE_NUMBERED = ("formula", "subpop", "offset", "compare")
+_MAY_BE_NUMBERED = ("formula", "subpop", "offset", "compare", "weights")
 # A name with {m} in it. Alone, {m} is a formula's way to write the code m.
 _NUMBERED = re.compile(r"(?<=`)[^`~]*\{m\}[^`~]*(?=`)|\w+(?:\{m\}\w*)+|(?:\{m\}\w+)+")
 # As mice, SPSS, SAS, Stata and the NHIS name the column.
@@ -47,7 +47,8 @@ def _with(arguments: Namespace, **changes: object) -> Namespace:
 
 
 def _numbered_names(arguments: Namespace) -> list[str]:
-    texts = (getattr(arguments, flag) or "" for flag in _MAY_BE_NUMBERED)
+    texts = [getattr(arguments, flag) or "" for flag in _MAY_BE_NUMBERED]
+    texts += arguments.calibrate or arguments.calibrated
     return list(dict.fromkeys(name for text in texts for name in _NUMBERED.findall(text)))
 
 
@@ -76,14 +77,21 @@ def _of_numbered_columns(arguments: Namespace) -> tuple[Imputations, str]:
             return match[0].replace(PLACEHOLDER, numbers[match[0]][k])
 
         texts = {flag: getattr(arguments, flag) for flag in _MAY_BE_NUMBERED}
-        return _with(arguments, **{f: t and _NUMBERED.sub(own, t) for f, t in texts.items()})
+        totals = {_NUMBERED.sub(own, key): n for key, n in (arguments.calibrate or {}).items()}
+        changes = {flag: text and _NUMBERED.sub(own, text) for flag, text in texts.items()}
+        declared = [_NUMBERED.sub(own, word) for word in arguments.calibrated]
+        return _with(arguments, **changes, calibrate=totals, calibrated=declared)
 
     every = {str(k + 1): written_out(k) for k in range(counts.pop())}
     headers = Headers(files.names)
-    needed = [name for each in every.values() for name in Variables.named_in(each, headers).needed]
-    data, variables, description = load_inputs(files, every["1"], needed)
-    design = build_design(data, variables, arguments)
-    return {label: (design, own) for label, own in every.items()}, description
+    named = {label: (Variables.named_in(own, headers), own) for label, own in every.items()}
+    needed = [name for variables, _ in named.values() for name in variables.needed]
+    data, _, description = load_inputs(files, every["1"], needed)
+    if len({variables.of("weights", "calibrate") for variables, _ in named.values()}) == 1:
+        designs = dict.fromkeys(every, build_design(data, *named["1"]))
+    else:
+        designs = in_each(named, lambda each: build_design(data, *each))
+    return {label: (designs[label], own) for label, own in every.items()}, description
 
 
 def _split(frame: pd.DataFrame, column: str) -> dict[str, pd.DataFrame]:

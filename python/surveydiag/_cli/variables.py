@@ -10,7 +10,7 @@ from typing import Any
 from .._base.errors import missing_column
 from .._data.files.names import fold
 from .._design.crossing import crossed, uncrossed
-from .._design.known_totals import columns_named, read_totals_file
+from .._design.known_totals import columns_named
 from .._formula.code import Code
 from .._formula.formulaic_api import TRANSFORMS
 from .._formula.parse import Formula, parse_formula
@@ -76,8 +76,7 @@ class Variables:
             for name in (n for n in uncrossed(*names) if n is not None and n not in headers):
                 raise missing_column(name, headers, f"--{flag.replace('_', '-')}")
         taken = Headers(name for names in by_flag.values() for name in uncrossed(*names) if name)
-        path = arguments.calibrate
-        totals = read_totals_file(path) if path else split_names(arguments.calibrated, headers)
+        totals = arguments.calibrate or split_names(arguments.calibrated, headers)
         by_flag["calibrate"] = [name for key in totals for name in columns_named(key, headers)]
         formula = parse_formula(arguments.formula, headers, {}, taken)
         if arguments.compare is not None:

@@ -164,6 +164,10 @@ def calibrated_survey(survey: Survey, totals: Any, method: Any, bounds: Any) -> 
         rows=reweighting(parts.whole(""))[1] if parts.in_memory else survey.rows,
         population=float(outcome.moments[1]),
         snapshot=snapshot,
+        uncalibrated=(
+            replace(survey.rows, replicates=survey.rows.replicates[:1]),
+            survey.population,
+        ),
         known_ranks={},
         reweighting=reweighting,
         calibration=Calibration(

@@ -43,6 +43,8 @@ class Survey:
     # If it is calibrated. `rows` and `population` are then those of the new weights.
     reweighting: Reweighting | None = None
     calibration: Calibration | None = None
+    # Before that: the rows, with only their first replicate, and the sum of their weights.
+    uncalibrated: tuple[DesignRows, float | None] | None = None
     known_ranks: KnownRanks = field(default_factory=dict)
 
     @property

@@ -96,7 +96,7 @@ def test_a_column_that_only_one_fit_lost():
         (lambda: [fit(subpop="a2 > 4")], "different numbers of rows"),
         (lambda: [fit(), FIRST], r"identical \(imputations 1 and 3\)"),
         (lambda: [fit("y ~ a1 + g", FRAME[::-1])], "All 2 fits are identical"),
-        (lambda: [fit(frame=FRAME.assign(w=FRAME.other))], "weights differ a little"),
+        (lambda: [fit(frame=FRAME.assign(w=FRAME.other))], "weights differ between"),
     ],
 )
 def test_warnings_reach_the_report(others, message):

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._base.errors import SurveyError, gather_warnings, listing
 from ..._model.renaming import renamed_code
+from ..pooling.bins import pooled_bins
 from ..pooling.checks import warn_of_copies, warn_of_unequal_rows
 from ..pooling.design_checks import DesignFacts, check_same_design
 from ..pooling.fit_set import FitSet
@@ -17,7 +18,7 @@ from ..pooling.imputations import pooled_condition, pooled_warnings
 from ..pooling.numbering import Numbering
 from ..pooling.rubin import pool_estimates
 from ..records import FittedGlm
-from .axes import as_list
+from .axes import Axis, as_list
 from .mean_rows import MeanRows, joined
 
 
@@ -71,6 +72,14 @@ def _renamed(rows: MeanRows, names: Mapping[str, str]) -> MeanRows:
     return replace(rows, axes=axes, labels=labels)
 
 
+def _with_common_bins(tables: list[MeanRows]) -> list[MeanRows]:
+    for key in tables[0].axes:
+        every = [rows.axes[key].labels if key in rows.axes else [] for rows in tables]
+        if labels := pooled_bins(str(key), every):
+            tables = [replace(t, axes=t.axes | {key: Axis(labels, labels)}) for t in tables]
+    return tables
+
+
 def _check_same_rows(tables: Mapping[str, MeanRows]) -> None:
     (a, first), *others = tables.items()
     for b, other in others:
@@ -100,8 +109,9 @@ def pool_descriptions(by_label: Mapping[str, DescribedRows]) -> DescribedRows:
         raise SurveyError("A result is pooled already. Pool those of all the imputations at once.")
     numbering = Numbering.of([each.variables for each in every])
     tables = [_renamed(each.rows, numbering.of_imputation(k)) for k, each in enumerate(every)]
-    _check_same_rows(dict(zip(by_label, tables, strict=True)))
     with gather_warnings(silent=True) as warnings:
+        tables = _with_common_bins(tables)
+        _check_same_rows(dict(zip(by_label, tables, strict=True)))
         check_same_design({label: each.design for label, each in by_label.items()})
         for counts in dict.fromkeys(zip(*(each.counts for each in every), strict=True)):
             warn_of_unequal_rows(counts, "results")

@@ -31,6 +31,8 @@ def _check_columns(first: FittedGlm, other: FittedGlm, a: str, b: str) -> None:
         remedy = _SAME_MODEL
         if any("[" in name for name in only[a] + only[b]):
             remedy += " Merge a level that some imputations lack with another."
+        if any("[T.(" in name or "[T.[" in name for name in only[a]):
+            remedy += " To pool bins that were cut at different points, give them the same labels."
         cause = cause or f"imputations {a} and {b} have them in different orders"
         raise SurveyError(f"The fits have different columns: {cause}. {remedy}")
     factors = [each.information.factor for each in (first, other)]
@@ -41,7 +43,7 @@ def _check_columns(first: FittedGlm, other: FittedGlm, a: str, b: str) -> None:
             f"or constant in only one of imputations {a} and {b}. Drop the term, or merge levels."
         )
     references = [
-        {name: f.levels for name, f in each.spec.factors.items()} for each in (first, other)
+        {name: f.level_names for name, f in each.spec.factors.items()} for each in (first, other)
     ]
     for name in (name for name, own in references[0].items() if own != references[1].get(name)):
         raise SurveyError(

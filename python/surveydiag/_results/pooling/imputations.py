@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import re
+from collections import ChainMap
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
 from ..._base.errors import gather_warnings
+from ..._formula.spec import Spec, build_spec
+from ..._model.model import Model
 from ..._model.renaming import renamed_model
 from ..fitting import record_glm
 from ..records import FittedGlm
 from ..sample import subpopulation
+from .bins import pooled_bins
 from .checks import check_alike
 from .fit_set import FitSet, merged_warnings
 from .numbering import Numbering, template
@@ -65,6 +69,27 @@ def pooled_condition(conditions: Sequence[str | None]) -> str | None:
     )
 
 
+def _with_common_bins(specs: list[Spec]) -> list[Spec]:
+    """Each keeps its own levels, which code its rows, under labels that all share."""
+    every = [dict(spec.factors) for spec in specs]
+    for name in specs[0].factors:
+        levels = [(name in own and own[name].levels) or [] for own in every]
+        if labels := pooled_bins(name, levels):
+            labelled = [dict(zip(bins, labels, strict=True)) for bins in levels]
+            for own, first in zip(every, labelled, strict=True):
+                # New rows may come in any imputation's bins.
+                own[name] = replace(own[name], value_labels=dict(ChainMap(first, *labelled)))
+    return [
+        spec
+        if all(own[name] is factor for name, factor in spec.factors.items())
+        else replace(
+            build_spec(spec.response, own, [term.factors for term in spec.terms]),
+            scores=spec.scores,
+        )
+        for spec, own in zip(specs, every, strict=True)
+    ]
+
+
 def pool_fits(fits: Mapping[str, FittedGlm]) -> FitSet[FittedGlm]:
     variables = [_variables_of(each) for each in fits.values()]
     offsets = [each.model.options.offset for each in fits.values()]
@@ -74,16 +99,19 @@ def pool_fits(fits: Mapping[str, FittedGlm]) -> FitSet[FittedGlm]:
     labels = pooled_variable_labels([each.labels.described for each in fits.values()], numbering)
     condition = pooled_condition([subpopulation(each.model) for each in fits.values()])
 
-    def renamed(position: int, fitted: FittedGlm) -> FittedGlm:
-        model = renamed_model(fitted.model, numbering.of_imputation(position))
-        model = replace(model, subpop_text=condition)
-        solution = replace(fitted.solution, parameters=model.spec.parameters)
+    def recorded(fitted: FittedGlm, model: Model, spec: Spec) -> FittedGlm:
+        model = replace(model, spec=spec, subpop_text=condition)
+        solution = replace(fitted.solution, parameters=spec.parameters)
         return replace(
             record_glm(model, solution, fitted.variances, labels), warnings=fitted.warnings
         )
 
-    alike = {label: renamed(k, each) for k, (label, each) in enumerate(fits.items())}
+    models = [
+        renamed_model(f.model, numbering.of_imputation(k)) for k, f in enumerate(fits.values())
+    ]
     with gather_warnings() as warnings:
+        specs = _with_common_bins([model.spec for model in models])
+        alike = dict(zip(fits, map(recorded, fits.values(), models, specs), strict=True))
         check_alike(alike)
     earlier = pooled_warnings({label: each.warnings for label, each in fits.items()}, numbering)
     return FitSet(alike, (*earlier, *warnings), numbering)
