@@ -85,6 +85,110 @@ def test_rescaling_needs_rounds():
         sd.Design(sd.read(ROUNDS[0]), **DESIGN, rescale_weights=True)
 
 
+THREE = ["s2019.csv", "s2020.csv", "s2021.csv"]
+
+
+@pytest.mark.parametrize("kept", [[0], [1], [0, 2]])
+@pytest.mark.parametrize("round_column", [None, "round"])
+def test_a_frame_filtered_to_some_rounds(kept, round_column):
+    whole = save(THREE)
+    chosen = (whole.k.isin(kept) & (whole.x > -1)).to_numpy()
+    frame = sd.read(THREE, round_column=round_column)[chosen].sort_values("y")
+    frame = frame.reset_index(drop=True) if round_column else frame
+    with pytest.warns(sd.SurveyWarning, match=f"are from {len(kept)} .* divides by {len(kept)}"):
+        design = sd.Design(frame, **DESIGN, rescale_weights=True)
+    assert_allclose(design.describe()["population"], whole.w[chosen].sum() / len(kept))
+
+
+def test_a_filter_that_keeps_every_round():
+    expected, frame = save().query("x > 0").w.sum() / 2, sd.read(ROUNDS).query("x > 0")
+    assert_allclose(sd.Design(frame, **DESIGN, rescale_weights=True).weights.sum(), expected)
+    relabelled = frame.reset_index(drop=True)
+    for each in (relabelled, relabelled[1:]):
+        with pytest.warns(sd.SurveyWarning, match="nothing tells their rounds.* divides by 2"):
+            sd.Design(each, **DESIGN, rescale_weights=True)
+
+
+@OPENERS
+def test_a_round_without_weights_does_not_count(opened):
+    frame = save(THREE, w=[2.0, np.nan, 4.0])
+    with pytest.warns(sd.SurveyWarning, match=r"from 2 \(2019 and 2021\)"):
+        design = sd.Design(opened(THREE), **DESIGN, rescale_weights=True, zero_missing_weights=True)
+    assert_allclose(design.weights.sum(), frame.w.sum() / 2)
+
+
+@OPENERS
+def test_selecting_a_round(opened):
+    save(late=[np.nan, 1.0])
+    design = sd.Design(opened(ROUNDS, round_column="round"), **DESIGN, rescale_weights=True)
+    for select in (
+        lambda: sd.total("y", design, subpop="h >= 10"),
+        lambda: sd.total("late", design),
+        lambda: sd.total("y", design, by="round"),
+        lambda: sd.glm("y ~ x", design, subpop="h < 10"),
+        lambda: sd.glm_by("y ~ x", design, "round"),
+    ):
+        with pytest.warns(sd.SurveyWarning, match="only 1 of the 2 rounds.* 1/2 of the population"):
+            select()
+    assert sd.mean("y", design, by="round").notes == sd.total("y", design).notes == []
+    assert sd.total("y", design, subpop="h < 10 and id < 4").notes == []  # as by chance
+    assert sd.glm("y ~ x", design, subpop="x > 0").summary().to_dict()["warnings"] == []
+
+
+CYCLES = ["DEMO.csv", "DEMO_B.csv", "DEMO_C.csv"]
+
+
+def save_cycles(count):
+    weights = {"WTMEC2YR": [4] * 3, "WTMEC4YR": [2] * 3}
+    return save(CYCLES[:count], SEQN=np.arange(144).reshape(3, 48), **weights)
+
+
+@OPENERS
+def test_four_year_weights_are_not_halved(opened):
+    save_cycles(2)
+    design = sd.Design(opened(CYCLES[:2]), weights="WTMEC4YR")
+    with pytest.warns(sd.SurveyWarning, match="WTMEC4YR already stands for one population"):
+        rescaled = sd.Design(opened(CYCLES[:2]), weights="WTMEC4YR", rescale_weights=True)
+    assert design.weights.sum() == rescaled.weights.sum() == 4 * 48
+    with pytest.warns(sd.SurveyWarning, match="1/2 of the population.*two-year weight"):
+        sd.total("y", design, subpop="h < 10")
+    with pytest.warns(sd.SurveyWarning, match="different censuses.*four-year weight as it is"):
+        sd.Design(opened(CYCLES[:2]), weights="WTMEC2YR", rescale_weights=True)
+
+
+def test_the_first_two_cycles_with_later_ones():
+    save_cycles(3)
+    frame = sd.read(CYCLES)
+    for weights in ("WTMEC2YR", "WTMEC4YR"):
+        with pytest.warns(sd.SurveyWarning, match="four-year weight times 2/k"):
+            sd.Design(frame, weights=weights)
+    with pytest.raises(sd.SurveyError, match="four-year weight times 2/k"):
+        sd.Design(frame, weights="WTMEC4YR", rescale_weights=True)
+    with pytest.warns(sd.SurveyWarning, match="only the cycle B .* halved"):
+        sd.Design(frame[48:96], weights="WTMEC4YR")
+
+
+def test_later_cycles_that_lack_the_four_year_weight():
+    save(CYCLES, SEQN=np.arange(144).reshape(3, 48), WTINT4YR=[2, 2, np.nan])
+    with pytest.warns(sd.SurveyWarning, match="2 of the 3 cycles have it.* times 2/k"):
+        sd.Design(sd.read(CYCLES), weights="WTINT4YR", zero_missing_weights=True)
+
+
+def test_the_adults_that_two_years_of_nhis_share():
+    save(names := ["adult19.csv", "adult20.csv"], WTFA_A=[2, 3])
+    with pytest.warns(sd.SurveyWarning, match="partial file.*WTSA_P"):
+        sd.Design(sd.read(names), weights="WTFA_A", rescale_weights=True)
+
+
+def test_the_first_cycles_files_are_joined_though_they_have_no_letter():
+    frame = save_cycles(2)
+    for k, name in enumerate(["BMX.csv", "BMX_B.csv"]):
+        frame[frame.k == k][["SEQN", "y"]].rename(columns={"y": "bmi"}).to_csv(name, index=False)
+    joined = sd.read("*.csv", on="SEQN", round_column="round").sort_values("SEQN")
+    assert list(joined["round"]) == ["A"] * 48 + ["B"] * 48
+    assert_allclose(joined["bmi"], frame.y)
+
+
 @OPENERS
 def test_a_column_that_one_round_lacks(opened):
     save()

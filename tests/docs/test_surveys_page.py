@@ -187,7 +187,13 @@ def test_command(survey, heading, tmp_path, monkeypatch):
     assert all(re.match("Given the weight 0|Left out of the sample", w) for w in report["warnings"])
 
 
-def test_nhanes_in_python(tmp_path, monkeypatch):
+def test_nhanes_and_nhis_in_python(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     expected = nhanes()
-    assert_allclose(run("surveys.md")["fit"].bse, expected.bse)
+    adults = people("HYPEV_A AGEP_A SEX_A WTFA_A PSTRAT PPSU").assign(HHX=[f"H{k}" for k in ROWS])
+    partial = pd.DataFrame({"HHX_2020": adults.HHX[ROWS % 3 > 0], "WTSA_P": 100})
+    for name, frame in (("adult19", adults), ("adult20", adults), ("adultpart20", partial)):
+        zipped(f"{name}csv.zip", {f"{name}.csv": frame})
+    found = run("surveys.md")
+    assert_allclose(found["fit"].bse, expected.bse)
+    assert_allclose(found["adults"].weights.sum(), (adults.WTFA_A.sum() + 160 * 100) / 2)

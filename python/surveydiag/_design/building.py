@@ -15,7 +15,8 @@ from .batch_cells import SampleCounts, count_sample
 from .crossing import uncrossed
 from .design_warnings import warn_of_idle_stages, warn_of_missing_weights, warn_of_tiny_weights
 from .join_gaps import settle_gaps
-from .rounds import rescaled, warn_of_rounds
+from .round_warnings import warn_of_rounds
+from .rounds import share_population
 from .survey import Survey
 from .variables import DesignRows, DesignVariables
 
@@ -39,9 +40,10 @@ def read_survey(
 ) -> Survey:
     if df is not None and not (is_number(df) and df > 0):
         raise SurveyError(f"df must be a positive number of degrees of freedom, not {df!r}.")
-    stacked, variables = data, rescaled(data, variables) if variables.rescale_weights else variables
-    if isinstance(data, Table):
-        data, variables = settle_gaps(data, variables)
+    stacked, (variables, shared) = data, share_population(data, variables)
+    if isinstance(stacked, Table):
+        data, variables = settle_gaps(stacked, variables)
+        shared = shared and shared.on_rows_of(data, stacked)
     rows, counts = _read_rows(data, variables, joint_probs is not None)
     cells, last = counts.cells, ("psu", variables.stage_count - 1)
     if cells and last[1] > 0 and last in cells.labels and cells.size.max() == 1:
@@ -59,7 +61,7 @@ def read_survey(
     if cells is None and joint_probs is not None:
         raise SurveyError("joint_probs needs the design's data, weights or psu beside it.")
     layout = build_layout(cells, variables.stage_count, lonely_psu, joint_probs) if cells else None
-    return Survey(data, variables, rows, layout, population, lonely_psu, df)
+    return Survey(data, variables, rows, layout, population, lonely_psu, df, shared)
 
 
 def staged_survey(

@@ -60,7 +60,8 @@ class Design:
     zero_missing_weights : bool
         Take a missing weight as 0, where it is otherwise an error.
     rescale_weights : bool
-        Divide the weights by the number of survey rounds that `read` or `scan` stacked.
+        Divide the weights by the number of survey rounds that `read` or `scan` stacked. A round
+        counts if the data still hold a row of it with a weight.
 
     Examples
     --------

@@ -24,6 +24,7 @@ from .._variance.replicate_rank import KnownRanks
 from .batch_cells import BatchRows
 from .calibration import Calibration, Reweighting
 from .calibration_variables import columns_of, find_patterns
+from .rounds import SharedPopulation
 from .snapshot import Snapshot
 from .variables import DesignRows, DesignVariables
 
@@ -37,6 +38,7 @@ class Survey:
     population: float | None  # the sum of the weights, if there are any
     lonely_psu: str
     df: float | None  # the user's own
+    shared_population: SharedPopulation | None = None
     replication: Replication | None = None
     warnings: tuple[str, ...] = ()  # from making the design
     snapshot: Snapshot = field(default_factory=Snapshot)

@@ -71,7 +71,7 @@ class DesignVariables:
     replicates: dict[Hashable, Any] = field(default_factory=dict)
     zero_missing_replicates: bool = False  # only at the user's word, and not for a join's gaps
     stage_count: int = 1
-    weight_divisor: int = 1  # under `rescale_weights`, the number of rounds
+    weight_divisor: int = 1  # under `rescale_weights`, the number of rounds with any weight
 
     def set_stages(
         self, strata: Any, psu: Any, fpc: Any, names: list[Hashable], count: int | None, pps: bool

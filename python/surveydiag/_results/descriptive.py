@@ -26,6 +26,7 @@ from .inference.pooled_means import DescribedRows
 from .labels import DisplayLabels
 from .pooling.design_checks import DesignFacts
 from .sample import subpopulation
+from .some_rounds import count_by_round
 
 _ESTIMATES_PER_COLUMN = 5  # that a model may have
 
@@ -84,6 +85,14 @@ def _notes(found: GroupMeans, bound: DescribedVariables, kind: str) -> Iterator[
             f"There is no variance to estimate for {where(unknown)}: the rows lie in one PSU, or "
             f"in strata that have only one. The standard error is NaN. {merge}"
         )
+    if kind == "total" and (shared := bound.selection.survey.shared_population):
+        counts = count_by_round(shared, bound)
+        if (short := shared.lacks_a_round(counts)).any():
+            which = "first total" if short.sum() > 1 else "total"
+            yield (
+                f"Some rounds have no rows for {where(short)}. The {which} "
+                f"rests on {shared.describe(counts[short][0])}. {shared.remedy}"
+            )
     if (found.df == 0).any():
         yield (
             f"No stratum has rows in more than one PSU for {where(found.df == 0)}, so there are no "

@@ -30,6 +30,7 @@ from .._variance.row_scores import RowScores, sum_scores
 from .estimates import LEAST_DEPENDENCE, Estimates, SmallSample, share_along, span_of
 from .labels import display_labels
 from .records import Fitted, FittedGlm
+from .some_rounds import warn_of_population_in_some_rounds
 
 
 def _fitted(
@@ -173,6 +174,8 @@ def make_and_fit(
                 model.with_intercept_of(solution), solution, variances, variable_labels
             )
         _warn_of_lone_units(fitted)
+        if design is None:  # a refit would repeat it
+            warn_of_population_in_some_rounds(fitted)
     return replace(fitted, warnings=(*model.survey.warnings, *warnings))
 
 

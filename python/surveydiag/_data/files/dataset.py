@@ -154,7 +154,7 @@ class Dataset:
             steps.append(f"joined on {listing(self.options.on)}{how}")
         if stack and (stack.has_rounds or is_rescaled):
             count = len(stack.rounds)
-            steps.append(f"stacked as {count} rounds" + f" (weights / {count})" * is_rescaled)
+            steps.append(f"stacked as {count} rounds" + " (weights rescaled)" * is_rescaled)
         elif stack and len(self.readers) > 1:
             steps.append("stacked as parts of one sample")
             if all(reader.file.is_named for reader in self.readers):

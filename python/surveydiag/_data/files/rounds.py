@@ -58,6 +58,8 @@ def rounds_in_names(readers: Sequence[Reader]) -> list[str] | None:
     for pattern in (*_ROUND_IN_NAME, *[_NHANES_CYCLE] * is_nhanes):
         marks = (re.findall(pattern, name) for name in names)
         found = [" ".join(dict.fromkeys(each)).upper() for each in marks]
+        if pattern == _NHANES_CYCLE and "B" in found:  # the first cycle's files have no letter
+            found = [each or "A" for each in found]
         if all(found) and len(set(found)) > 1:
             return found
     return None
