@@ -45,7 +45,7 @@ FACTORS = {
     "as many as rows": RNG.exponential(1, (300, 300)),
     "fewer than rows": RNG.poisson(1, (1500, 250)),
     "clustered": RNG.poisson(1, (230, 450))[RNG.integers(230, size=1200)],
-    "single rows beside a large PSU": (1 - np.eye(260))[np.minimum(np.arange(1500), 259)],
+    "single rows beside a large PSU": (1 - np.eye(260))[np.minimum(np.arange(3000), 259)],
     "stratified": paired_jackknife(420),
     "a late copy": RNG.exponential(1, (400, 300))[:, [*range(300), 7]],
     "just below the tolerance": paired_jackknife(220) + RNG.normal(0, 2e-6, (220, 220)),

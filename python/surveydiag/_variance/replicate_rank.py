@@ -11,14 +11,10 @@ from .._passes.group_sums import GroupedRows
 from .._passes.row_block import RowBlock, Source
 from .._passes.sums import Pass, Point
 from .._sampling.replication import Replication
-from .group_rank import (
-    Sketches,
-    StackedWeights,
-    replicate_df_by_group,
-    stack_weights,
-    sum_and_sketch,
-)
-from .matrix_rank import PANEL, factor_columns
+from .group_rank import Sketches, StackedWeights, stack_weights, sum_and_sketch
+from .matrix_rank import PANEL, factor_columns, rank_of_matrix, rank_of_sketch
+
+_NEARLY_SQUARE = 10  # with more rows for each replicate, their products are the quicker way
 
 # What has been found of one design's replicates, by a digest of the rows used.
 KnownRanks = dict[bytes, dict[str, float]]
@@ -29,16 +25,16 @@ def _replicates_as_columns(block: RowBlock) -> RowBlock:
     return RowBlock(block.count, terms, keep=block.complete())
 
 
-def _one_group(block: RowBlock) -> list[GroupedRows]:
-    return [GroupedRows(block, block.complete().astype(np.int32) - 1)]
+def _one_group(block: RowBlock) -> GroupedRows:
+    return GroupedRows(block, block.complete().astype(np.int32) - 1)
 
 
 def _sketch(block: RowBlock) -> Sketches:
-    return sum_and_sketch(_one_group(block)[0], 1, [])[1]
+    return sum_and_sketch(_one_group(block), 1, [])[1]
 
 
 def _stack(block: RowBlock) -> StackedWeights:
-    return stack_weights(_one_group(block)[0], np.array([True]))[0]
+    return stack_weights(_one_group(block), np.array([True]))[0]
 
 
 def _count_used(block: RowBlock) -> int:
@@ -71,19 +67,23 @@ class ReplicateRank:
     def _columns(self) -> Source:
         return self._source.with_replicates().map(_replicates_as_columns)
 
+    def _rank(self) -> int:
+        count = len(self._replication.names)
+        if count > PANEL:
+            sketches = self._source.with_replicates().reduce(_sketch)
+            if (rank := rank_of_sketch(sketches.stacks[0].matrix, sketches.checks[0])) is not None:
+                return rank
+            if self._source.reduce(_count_used) <= _NEARLY_SQUARE * count:
+                return rank_of_matrix(self._source.with_replicates().reduce(_stack).matrix)
+        gram, factor = factor_columns(self._columns, count)
+        self._found["unbounded"] = _df_of_products(gram, self._replication.factors)
+        return factor.rank
+
     @property
     def df(self) -> int:
-        source, replication, found = self._source, self._replication, self._found
-        if "df" not in found and len(replication.names) <= PANEL:
-            gram, factor = factor_columns(self._columns, len(replication.names))
-            found["unbounded"] = _df_of_products(gram, replication.factors)
-            found["df"] = replication.df_of_rank(factor.rank)
-        elif "df" not in found:
-            sketches = [source.with_replicates().reduce(_sketch)]
-            found["df"] = replicate_df_by_group(
-                replication, source.map(_one_group), sketches
-            ).item()
-        return int(found["df"])
+        if "df" not in self._found:
+            self._found["df"] = self._replication.df_of_rank(self._rank())
+        return int(self._found["df"])
 
     @property
     def effective_df(self) -> float:
