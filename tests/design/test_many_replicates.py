@@ -122,7 +122,13 @@ FIT = sd.glm("y ~ x", sd.ReplicateDesign(FRAME, replicates=ZEROS, **BOOTSTRAP))
 
 @pytest.mark.parametrize(
     "replicates",
-    ["rw1-rw24", BLANKS, BLANKS.astype("Float64"), BLANKS.to_numpy(), np.ma.masked_equal(ZEROS, 0)],
+    [
+        "rw1-rw24",
+        BLANKS,
+        BLANKS.astype("Float64"),
+        BLANKS.to_numpy(),
+        np.ma.masked_equal(ZEROS.to_numpy(), 0),
+    ],
 )
 def test_blanks(replicates):
     options = BOOTSTRAP | {"data": FRAME.join(BLANKS), "replicates": replicates}
