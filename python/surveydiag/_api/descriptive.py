@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._base.arguments import explains_arguments
 from .._base.blas import quiet_blas
+from .._data.public_results import public_class
 from .._data.types import Column, TableLike
 from .._design.design import Design, survey_of
 from .._design.survey import naming_added_columns
@@ -20,6 +21,7 @@ from .._results.inference.means import Means
 from .._results.inference.pooled_means import DescribedRows
 
 
+@public_class
 class Descriptives(Means):
     """The result of `mean` or `total`: a row for each group and, within it, each number or level.
 

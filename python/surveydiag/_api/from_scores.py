@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._base.arguments import explains_arguments
 from .._base.errors import gather_warnings, warn
+from .._data.public_results import public_class
 from .._data.types import Matrix
 from .._design.design import Design, survey_of
 from .._model.given_scores import read_given_model
@@ -26,6 +27,7 @@ from .collinearity_methods import CollinearityMethods
 _LARGEST_IMBALANCE = 0.05
 
 
+@public_class
 class ScoreFit(CoefficientMethods, CollinearityMethods):
     """The result of `from_scores`, with the tests and the collinearity diagnostics of a `Fit`.
 

@@ -18,7 +18,6 @@ current_call: ContextVar[object | None] = ContextVar("surveydiag_call", default=
 
 def public_call(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """Mark a way into the package. A lack of memory within it becomes an error with a remedy."""
-    title = function.__qualname__.removesuffix(".__init__").rpartition(".")[2]
 
     @wraps(function)
     def called(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
@@ -31,8 +30,8 @@ def public_call(function: Callable[Arguments, Returned]) -> Callable[Arguments, 
             raise
         except MemoryError as error:
             raise OutOfMemory(
-                f"There is not enough memory for {title}. Ask for less at a time, keep only the "
-                "columns that you need, or read the data in batches with sd.scan (--stream)."
+                "There is not enough memory. Ask for less at a time, keep only the columns that "
+                "you need, or read the data in batches with sd.scan (--stream)."
             ) from error
         finally:
             current_call.reset(token)

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from .._base.errors import SurveyError, SurveyWarning, printable
+from .._base.public_calls import public_call
 from .arguments import parse_arguments
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
@@ -46,6 +47,7 @@ def _say(kind: str, message: object) -> None:
             print(f"surveydiag: {kind}: {in_flags(message)}", file=sys.stderr)
 
 
+@public_call
 def _run(argv: Sequence[str] | None) -> None:
     arguments = parse_arguments(argv)
     # Warnings wait for the result, so that a failure ends with its one message.
@@ -81,8 +83,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _explain(error: Exception) -> str:
     if isinstance(error, SurveyError):
         return str(error)
-    if isinstance(error, MemoryError):
-        return "There is not enough memory. Read a CSV or Parquet file in batches with --stream."
     return (
         f"Unexpected {type(error).__name__}: {str(error).rstrip('.')}. This may be a fault in "
         "surveydiag; set SURVEYDIAG_TRACEBACK=1 to see where."

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._base.arrays import Array
 from .._base.errors import listing, printable
+from .._data.public_results import public_class
 from .._data.table import Table
 from .._passes.factor import Factorization
 from .._passes.row_block import RowBlock
@@ -22,6 +23,7 @@ from .calibration_variables import (
 from .variables import DesignRows
 
 
+@public_class
 @dataclass(frozen=True, repr=False, eq=False)
 class Calibration:
     """What calibrating did to a design's weights. It prints as text.

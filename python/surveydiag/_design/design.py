@@ -15,6 +15,7 @@ from .._base.arguments import explains_arguments
 from .._base.errors import SurveyError, gather_warnings
 from .._data.files.paths import FilePath
 from .._data.opening import open_data
+from .._data.public_results import public_class
 from .._data.types import Column, Data, Matrix, Staged
 from .building import staged_survey
 from .calibrating import calibrated_survey
@@ -32,6 +33,7 @@ def _finished(survey: Survey, data: Data | None, warnings: list[str]) -> Survey:
     return replace(survey, warnings=tuple(warnings), snapshot=snapshot)
 
 
+@public_class
 class Design:
     """How the sample was drawn: its weights, strata and sampling units.
 
@@ -173,6 +175,7 @@ class Design:
         return f"{type(self).__name__}({listed})"
 
 
+@public_class
 class ReplicateDesign(Design):
     """A design given by replicate weights.
 

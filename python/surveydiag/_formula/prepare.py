@@ -36,6 +36,7 @@ from .value_warnings import (
     PendingWarnings,
     false_zeros,
     label_notes,
+    option_notes,
     unknown_membership,
 )
 from .values import Categories, Coded, Numbers, Observed
@@ -200,16 +201,15 @@ class Prepared:
     def is_empty(self) -> bool:
         return self.keep is not None and not self.keep.any()
 
-    def _notes(self, options: RowOptions) -> PendingWarnings:
+    def _notes(self, options: RowOptions, of_design: Table) -> PendingWarnings:
         def usable(rows: Array) -> Array:
-            return self._complete(rows & options.domain(self.table) if options.domain else rows)
+            return self._complete(rows & options.domain(of_design) if options.domain else rows)
 
-        notes = unknown_membership(options.subpop, self.table, usable)
-        computed = [each.code for each in self.expressions if not is_direct(each)]
-        notes |= false_zeros([options.subpop, *computed], self.table)
-        if self.table.value_labels or self.table.may_have_lost_labels:
-            used = cache(lambda: self._complete(self.keep))
-            notes |= label_notes(self.expressions, options.subpop, options.offset, self.table, used)
+        used = cache(lambda: self._complete(self.keep))
+        notes = unknown_membership(options.subpop, of_design, usable)
+        notes |= option_notes(options.subpop, options.offset, of_design, used)
+        notes |= false_zeros([e.code for e in self.expressions if not is_direct(e)], self.table)
+        notes |= label_notes(self.expressions, self.table, used)
         for name, count in self.undefined.items():
             notes["undefined", name] = CountedWarning(
                 f"{name} is undefined (NaN) in {{rows}} whose values are all present, such as the "
@@ -218,7 +218,8 @@ class Prepared:
             )
         return notes
 
-    def observed(self, options: RowOptions) -> ObservedFactors:
+    def observed(self, options: RowOptions, of_design: Table | None = None) -> ObservedFactors:
+        """`of_design` has the options' columns, if the variables came in a table of their own."""
         factors: dict[str, Numbers | Observed] = {}
         # Each column of a batch may have values, and yet no row have them all.
         is_batch = self.table.origin is not None
@@ -231,7 +232,8 @@ class Prepared:
                 factors[name] = Observed(frozenset(values.labels), *about)
             elif isinstance(values, Numbers):
                 factors[name] = values.map(lambda _: np.zeros(0))
-        return ObservedFactors(factors, self._notes(options), self.table.origin)
+        notes = self._notes(options, self.table if of_design is None else of_design)
+        return ObservedFactors(factors, notes, self.table.origin)
 
     def check_types(self, spec: Spec) -> None:
         """Refuse a factor that is numbers here and text or dates in `spec`, or the reverse."""

@@ -178,20 +178,24 @@ def _stray_codes(name: Hashable, table: Table) -> PendingWarnings:
     return {("stray codes", name): StrayCodes(name, labels, frozenset(map(plain, values)))}
 
 
-def label_notes(
-    expressions: list[Expression],
-    subpop: Any,
-    offset: Any,
-    table: Table,
-    used: Callable[[], Array],
+def option_notes(
+    subpop: Any, offset: Any, table: Table, used: Callable[[], Array]
 ) -> PendingWarnings:
-    """What a file's value labels say against the way in which the model uses its columns."""
-    notes: PendingWarnings = {}
+    """What there is to say of the values in the columns of these two options."""
+    notes = false_zeros([subpop], table)
     if isinstance(subpop, Code):
         for name in columns_used(subpop, Use.ORDER):
             notes |= _non_answers(name, table, used, _numbers_in(subpop), "subpop")
     if isinstance(offset, str):
         notes |= _non_answers(offset, table, used, set(), "The offset")
+    return notes
+
+
+def label_notes(
+    expressions: list[Expression], table: Table, used: Callable[[], Array]
+) -> PendingWarnings:
+    """What a file's value labels say against the way in which the model uses its columns."""
+    notes: PendingWarnings = {}
     for expression in expressions:
         for name in expression.variables:
             is_labelled = str(name) in table.value_labels

@@ -92,8 +92,10 @@ def _finish(part: tuple[list[Prepared], Array]) -> tuple[list[Prepared], Array]:
     return [prepared.finish() for prepared in part[0]], part[1]
 
 
-def _observe(options: RowOptions, part: tuple[list[Prepared], Array]) -> SumOfEach[ObservedFactors]:
-    return SumOfEach(prepared.observed(options) for prepared in part[0])
+def _observe(
+    options: RowOptions, of_design: Table | None, part: tuple[list[Prepared], Array]
+) -> SumOfEach[ObservedFactors]:
+    return SumOfEach(prepared.observed(options, of_design) for prepared in part[0])
 
 
 def _rows_of(variable: Factor, prepared: Prepared, group: Array) -> VariableRows:
@@ -150,7 +152,7 @@ def bind_variables(selection: Selection, variables: Any, by: Any) -> DescribedVa
         for k, each in enumerate(expressions if survey.in_batches else ()):
             prepare_for_batches([each], parts.map(partial(_one, k)), survey.rows.count or 0)
         parts = parts.map(_finish)
-        return parts, parts.reduce(partial(_observe, options))
+        return parts, parts.reduce(partial(_observe, options, survey.table))
 
     code = [options.subpop, *(each.code for each in expressions)]
     (parts, every), factors = settling_dates(observe, survey, code), []

@@ -154,3 +154,9 @@ def test_negative_weights_that_cancel_the_others(variable, subpop, expected):
 def test_more_groups_than_degrees_of_freedom():
     with pytest.warns(sd.SurveyWarning, match=r"\(NaN\). Test fewer constraints"):
         assert np.isnan(sd.mean("y", survey_design(DATA, df=3), by=["g", "h"]).test().p)
+
+
+def test_values_of_their_own_with_a_subpopulation_in_the_data():
+    design, options = survey_design(FRAME), {"subpop": "g != 'u' and c > 1.5"}
+    found, expected = (sd.total(each, design, **options).table for each in (FRAME.a, "a"))
+    assert found.equals(expected)
