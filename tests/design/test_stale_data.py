@@ -188,3 +188,16 @@ def test_a_dask_frame_that_gives_other_rows(change, message, tmp_path):
     for name in ("specification", "binned_residuals", "null_deviance", "ratios"):
         with pytest.raises(sd.SurveyError, match=message):
             LATER_RESULTS[name](fit)
+
+
+def test_imputing_in_place_between_fits_still_pools_their_estimates():
+    frame = random_survey(3)
+    a, fits = frame.a.to_numpy(copy=True), []
+    for m in range(3):
+        a[:50] = frame.a[:50] + frame.b[:50] * m / 10
+        design = sd.Design(pd.DataFrame({"y": frame.y, "a": a}, copy=False))
+        fits.append(sd.glm("y ~ a", design))
+    pooled = sd.pool(fits)
+    assert_allclose(pooled.params, np.mean([fit.params for fit in fits], axis=0))
+    with pytest.raises(sd.SurveyError, match="data have changed"):
+        pooled.slopes("a")

@@ -109,7 +109,11 @@ class InMemory(Parts[Part]):
     def map(
         self, step: Callable[[Part], Result], columns: Iterable[Hashable] = ()
     ) -> Parts[Result]:
-        return InMemory(step(self.whole()), self._watch)
+        try:  # the result is checked when it is read
+            return InMemory(step(self._part), self._watch)
+        except SurveyError:
+            self._watch.check()  # which may give the real cause
+            raise
 
     def reduce(self, task: Callable[[Part], Result]) -> Result:
         return task(self.whole())
