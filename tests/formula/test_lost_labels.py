@@ -65,6 +65,11 @@ def test_two_columns_that_trade_names_keep_their_own_codes(tmp_path):
     assert_allclose(fit("y ~ I(pay)", frame)[0].params, fit("y ~ edu", codes)[0].params)
 
 
+def test_the_warning_outlasts_a_parquet_file(path, tmp_path):
+    sd.read(path).to_parquet(tmp_path / "a.parquet")
+    assert "999 ('Refused')" in fit("y ~ age", pd.read_parquet(tmp_path / "a.parquet"))[1]
+
+
 def test_other_columns_raise_no_alarm(path):
     frame = sd.read(path).merge(OTHER, on="id")
     frame = frame.assign(rent=880 + frame.id, flag=np.where(frame.age == 999, 999, 20))

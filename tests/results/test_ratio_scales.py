@@ -63,4 +63,4 @@ def test_a_response_on_its_own_scale_raises_no_alarm(response):
     table, text = told(lambda: margins.contrast(**OF_TWO))
     first, second = margins.table["estimate"]
     assert_allclose(table["estimate"], second / first)
-    assert text == "" and table.attrs["name"].startswith("ratio of predictive margins of ")
+    assert text == "" and table.attrs["name"].startswith("ratio of margins of ")

@@ -26,7 +26,7 @@ _ARGUMENT = re.compile(rf"(?<![\w'-])({_WITH_FLAGS})=(?!=)([^\s.,]?)")
 
 _PHRASES = {
     r"named in factors": "named in --emmeans",
-    r"Name '.*' and give its values, as in at=\{.*\}, or fit": "Fit",
+    r"Name '.*' and, if it is a number, give its values, as in at=\{.*\}, or fit": "Fit",
     r"^cutoff must": "The cut-off of --eliminate must",
     r"^(df|keep|subpop) (?=must|names)": r"--\1 ",
     r"Load them with sd\.read": "Leave out --stream",

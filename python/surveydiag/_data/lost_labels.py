@@ -6,7 +6,9 @@ its codes for no answer are remembered here. They serve a warning, and never cha
 
 from __future__ import annotations
 
+import json
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,7 +32,7 @@ class ColumnAsRead:
     high: float
 
     def matches(self, name: Hashable, values: Array) -> bool:
-        """Whether a column, of which these are the different values, is this one or a part of it.
+        """Whether a column, with these codes and ends in order, is this one or a part of it.
 
         Under another name it must show more: most of the range, and codes that lie well outside.
         """
@@ -75,10 +77,23 @@ def keep_labels(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def labels_on_levels(frame: pd.DataFrame) -> dict[str, dict[Any, str]]:
-    """Those that a frame's Categoricals have brought along, under the columns' present names."""
-    levels = ((name, getattr(dtype, "categories", None)) for name, dtype in frame.dtypes.items())
-    return {str(name): getattr(own, _ATTRIBUTE) for name, own in levels if hasattr(own, _ATTRIBUTE)}
+def _as_numbers(labels: dict[Any, str]) -> dict[Any, str]:
+    """pandas writes attrs to Parquet as JSON, whose keys are text."""
+    if isinstance(next(iter(labels), 0), str):
+        with suppress(ValueError):
+            return {json.loads(code): label for code, label in labels.items()}
+    return labels
+
+
+def value_labels_of(frame: pd.DataFrame, in_attrs: Mapping[str, Any]) -> dict[str, dict[Any, str]]:
+    """Under the columns' present names."""
+    found = dict(in_attrs)
+    for name, dtype in zip(map(str, frame.columns), frame.dtypes, strict=True):
+        if labels := getattr(getattr(dtype, "categories", None), _ATTRIBUTE, None):
+            found[name] = labels
+        elif name in found and dtype.kind in "iuf":
+            found[name] = _as_numbers(found[name])
+    return found
 
 
 def may_have_lost_labels(names: list[Hashable], attrs: Mapping[str, Any]) -> bool:
@@ -93,8 +108,11 @@ def recall_non_answers(name: Hashable, column: pd.Series) -> ColumnAsRead | None
     known = list(_remembered.values())[::-1]
     if (values := _numbers(column)) is None:
         return None
-    if not pd.Series(values, copy=False).isin({c for each in known for c in each.labels}).any():
+    is_code = pd.Series(values, copy=False).isin({c for each in known for c in each.labels})
+    if not is_code.any():
         return None
-    values = np.unique(values[~np.isnan(values)])
+    others = values[~is_code & ~np.isnan(values)]
+    ends = [others.min(), others.max()] if len(others) else []
+    values = np.unique([*pd.unique(values[is_code]), *ends])
     ordered = sorted(known, key=lambda each: each.name != name)
     return next((each for each in ordered if each.matches(name, values)), None)

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from .._base.arrays import plain
 from .._base.errors import SurveyError, missing_column
-from .lost_labels import labels_on_levels, may_have_lost_labels
+from .lost_labels import may_have_lost_labels, value_labels_of
 from .stack import Stack
 
 # From here on a float cannot hold every integer.
@@ -126,7 +126,7 @@ class Table:
         self.value_labels: dict[str, dict[Any, str]] = attrs.get("value_labels", {})
         self.may_have_lost_labels = origin is None and may_have_lost_labels(self.names, attrs)
         if isinstance(data, pd.DataFrame):
-            self.value_labels = self.value_labels | labels_on_levels(data)
+            self.value_labels = value_labels_of(data, self.value_labels)
         self.variable_labels: dict[str, str] = attrs.get("variable_labels", {})
         self.time_scales: dict[str, tuple[Any, ...]] = attrs.get("time_scales", {})
         # The columns of joined files that are missing only where their file lacks the row.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surveydiag._base.errors import check_choice
+from surveydiag._base.public_calls import public_call
 from surveydiag.simulate._arguments import check_count, generator
 from surveydiag.simulate._survey import draw_response
 
@@ -28,6 +29,7 @@ _LEVELS = {
 CENSUS_FORMULA = f"y ~ {' + '.join(_LEVELS)} + age + I(age**2) + hours"
 
 
+@public_call
 def census(
     n: int = 100_000, *, family: str = "gaussian", replicates: int = 0, seed: int = 0
 ) -> pd.DataFrame:

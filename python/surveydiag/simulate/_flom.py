@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surveydiag._base.errors import SurveyError
+from surveydiag._base.public_calls import public_call
 from surveydiag.simulate._arguments import check_count, generator
 
 if TYPE_CHECKING:
@@ -98,6 +99,7 @@ class FlomStudy:
         )
 
 
+@public_call
 def flom(samples: int = 1000, seed: int = 0, *, n: int | None = None) -> FlomStudy:
     """Repeat Flom's simulation of 18 models.
 

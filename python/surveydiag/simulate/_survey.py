@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surveydiag._base.errors import SurveyError, check_choice
+from surveydiag._base.public_calls import public_call
 from surveydiag.simulate._arguments import check_count, generator
 
 if TYPE_CHECKING:
@@ -63,6 +64,7 @@ class SimulatedSurvey:
         return f"<SimulatedSurvey: {n:,} rows, {p} columns, {self.family} response>"
 
 
+@public_call
 def survey(
     n: int = 10_000,
     p: int = 32,

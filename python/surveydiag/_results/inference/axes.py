@@ -145,8 +145,9 @@ class Predictors:
         named = [] if self.using(name) else self.named(name)
         variable = next(iter(self.factors[named[0]].variables), name) if named else name
         return SurveyError(
-            f"{name!r}, named in {role}, is a covariate, not a factor. Name {variable!r} and "
-            f"give its values, as in at={{{variable!r}: [10, 20]}}, or fit C({variable})."
+            f"{name!r}, named in {role}, is a covariate, not a factor. Name {variable!r} and, if "
+            f"it is a number, give its values, as in at={{{variable!r}: [10, 20]}}, or fit "
+            f"C({variable})."
         )
 
 

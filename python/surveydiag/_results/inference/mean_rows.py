@@ -69,7 +69,7 @@ class MeanRows:
         """What `contrast` gives when it is asked for ratios."""
         response = self.labels.response
         if not self.response_scale.log_base:
-            return f"ratio of {self.kind}s of {response}"
+            return f"ratio of {self.kind.split()[-1]}s of {response}"
         return f"ratio of geometric means of {under_the_logarithm(response)}"
 
     def positions(self, keys: Iterable[Hashable]) -> Array:

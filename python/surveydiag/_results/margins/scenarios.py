@@ -32,7 +32,7 @@ from .request import MarginRequest, Setting
 
 Values = dict[str, Numbers | Coded]
 _ROLE = "the formula"
-_FEW = 8
+_FEW = 8  # scenarios, which take no more memory than a model's columns
 
 
 def _repeated(column: pd.Series, value: Any, count: int) -> Any:
