@@ -26,6 +26,7 @@ CELLS = sums(TRUE, "s", "u")
     [
         CELLS,
         CELLS.rename_axis(["S", None]),
+        CELLS.rename_axis(["s_pop", "u2"]),
         CELLS.unstack(),
         CELLS.unstack().T,
         CELLS.to_frame(),
@@ -105,3 +106,12 @@ def test_a_number_that_repeats_a_level():
     with pytest.warns(sd.SurveyWarning, match="rounding"):
         weights = design.calibrate(totals).weights
     assert_allclose([sums(weights, "g")["b"], weights.sum()], [700_420, 2_100_000])
+
+
+def test_percentages_of_a_population_in_whole_persons():
+    population = 2_345_678
+    shares = {"s": {1: 0.487, 2: 0.513}, "g": {"a": 0.333, "b": 0.333, "c": 0.333}}
+    totals = {name: (pd.Series(own) * population).round() for name, own in shares.items()}
+    with pytest.warns(sd.SurveyWarning, match="no more than rounding explains"):
+        weights = DESIGN.calibrate(totals, method="raking").weights
+    assert_allclose(sums(weights, "g"), population / 3)

@@ -147,10 +147,13 @@ def test_blanks_in_files(tmp_path):
     assert_reports(report_on(str(file), "--formula", "y ~ x", *flags.split()), FIT)
 
 
-def test_a_row_in_no_replicate():
+def test_a_row_in_no_replicate(tmp_path):
     options = BOOTSTRAP | {"replicates": "rw1-rw24", "zero_missing_weights": True}
     with pytest.warns(sd.SurveyWarning, match="every replicate weight is blank"):
         sd.ReplicateDesign(FRAME.join(BLANKS[5:]), **options)
+    FRAME.join(BLANKS[:-1]).to_csv(file := tmp_path / "a.csv", index=False)
+    with pytest.warns(sd.SurveyWarning, match="In 1 row with a full weight, every replicate"):
+        sd.ReplicateDesign(sd.scan(file, batch_rows=30), **options)
 
 
 def test_a_gap_in_the_file_of_weights_does_not_excuse_other_blanks(tmp_path):

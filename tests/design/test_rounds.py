@@ -100,6 +100,16 @@ def test_a_frame_filtered_to_some_rounds(kept, round_column):
     assert_allclose(design.describe()["population"], whole.w[chosen].sum() / len(kept))
 
 
+@pytest.mark.parametrize("is_sorted", [False, True])
+def test_a_recoded_year_drops_no_round(is_sorted):
+    whole = save(THREE, year=[2019, 2020, 2021])
+    frame = sd.read(THREE).replace({"year": {2019: 2020}})
+    frame = frame.sort_values("y", ignore_index=True) if is_sorted else frame
+    assert_allclose(
+        sd.Design(frame, **DESIGN, rescale_weights=True).weights.sum(), whole.w.sum() / 3
+    )
+
+
 def test_a_filter_that_keeps_every_round():
     expected, frame = save().query("x > 0").w.sum() / 2, sd.read(ROUNDS).query("x > 0")
     assert_allclose(sd.Design(frame, **DESIGN, rescale_weights=True).weights.sum(), expected)

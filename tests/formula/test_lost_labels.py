@@ -70,6 +70,32 @@ def test_the_warning_outlasts_a_parquet_file(path, tmp_path):
     assert "999 ('Refused')" in fit("y ~ age", pd.read_parquet(tmp_path / "a.parquet"))[1]
 
 
+def test_labels_that_the_user_edits_come_first(path):
+    frame = sd.read(path)
+    frame.attrs["value_labels"]["edu"] = {6: "Primary", 12: "Secondary", 16: "Higher"}
+    expected = fit("y ~ edu.map({1: 6, 2: 12, 4: 16})", CODES)[0]
+    assert_allclose(fit("y ~ I(edu)", frame)[0].params, expected.params)
+
+
+def test_waves_reused_names_and_dask(path):
+    frame = sd.read(path)
+    later = CODES.assign(age=CODES.age.where(CODES.age < 999, 90) + 1)
+    renamed = frame.rename(columns={"age": "old"}).assign(age=lambda f: f.old // 10)
+    assert "999 ('Refused') in 6 rows" in fit("y ~ age", pd.concat([frame, later]))[1]
+    assert "999 ('Refused') in 6 rows" in fit("y ~ old", renamed)[1]
+    parts = pytest.importorskip("dask.dataframe").from_pandas(frame.merge(OTHER, on="id"), 2)
+    assert "999 ('Refused') in 6 rows" in fit("y ~ age", parts)[1]
+
+
+def test_a_code_beside_the_answers_is_known_only_in_its_own_column(tmp_path):
+    codes = CODES.assign(trust=1.0 + CODES.index % 8)
+    labels = {"trust": {8: "Don't know"}}
+    pyreadstat.write_sav(codes, tmp_path / "a.sav", variable_value_labels=labels)
+    frame = sd.read(tmp_path / "a.sav").rename(columns={"trust": "t"}).merge(OTHER, on="id")
+    assert """8 ("Don't know") in 15 rows""" in fit("y ~ t", frame)[1]
+    assert fit("y ~ rooms", CODES.assign(rooms=1 + CODES.index // 2 % 8))[1] == ""
+
+
 def test_other_columns_raise_no_alarm(path):
     frame = sd.read(path).merge(OTHER, on="id")
     frame = frame.assign(rent=880 + frame.id, flag=np.where(frame.age == 999, 999, 20))
@@ -101,3 +127,8 @@ def test_new_rows_may_give_a_factor_of_numbers_as_numbers(path):
     for model in (found, fit("y ~ edu", sd.read(path))[0]):
         with pytest.raises(sd.SurveyError, match="levels that the model was not fitted with: 3"):
             model.predict({"edu": [1, 3]})
+        with pytest.raises(sd.SurveyError, match="numbers in the new data"):
+            model.predict({"edu": [True]})
+    mapped = fit("y ~ edu.map({'Primary': 6, 'Secondary': 12, 'Higher': 16})", sd.read(path))[0]
+    found = told(lambda: mapped.predict({"edu": [1, "Secondary", 3]}))[0]
+    assert_allclose(found, [*mapped.fittedvalues[:2], np.nan])

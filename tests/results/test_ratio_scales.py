@@ -41,7 +41,8 @@ def test_means_of_a_logarithm_but_not_totals():
 
 
 @pytest.mark.parametrize(
-    "response", ["sqrt(pay)", "arcsinh(pay)", "I(pay + 50)", "I(1 / pay)", "I(pay ** 2)"]
+    "response",
+    ["sqrt(pay)", "arcsinh(pay)", "I(pay + 50)", "I(1 / pay)", "I(pay ** 2)", "pay.map(np.log)"],
 )
 def test_another_transform_is_warned_of_and_not_shown_unasked(response):
     fit = fit_to(FRAME, f"{response} ~ C(h) + a", family="gamma", link="log")
@@ -55,7 +56,12 @@ def test_another_transform_is_warned_of_and_not_shown_unasked(response):
     "response",
     [
         *("pay", "I(pay / 1000)", "I(pay + count)", "I(pay / c ** 2)", "pay.clip(0, 9000)"),
-        *("I(pay > 4000)", "I(1 - event)", "np.where(pay > 3000, pay, 0)"),
+        *(
+            "I(pay > 4000)",
+            "I(1 - event)",
+            "g.map({'u': 1, 'v': 2, 'w': 5})",
+            "np.where(pay > 3000, pay, 0)",
+        ),
     ],
 )
 def test_a_response_on_its_own_scale_raises_no_alarm(response):

@@ -7,61 +7,72 @@ its codes for no answer are remembered here. They serve a warning, and never cha
 from __future__ import annotations
 
 import json
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from copy import deepcopy
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Array
 from .non_answers import is_non_answer
 
 _ATTRIBUTE = "surveydiag_value_labels"
 _MOST_REMEMBERED = 10_000
+_CLEAR_GAP = 5  # between a code and the answers, as from 0 to -9
 
 
-@dataclass(frozen=True)
-class ColumnAsRead:
+class _Outline(NamedTuple):
+    """The rows that have each of some codes, and the ends of the other values."""
+
+    counts: dict[float, int]
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, column: pd.Series, codes: Collection[float]) -> _Outline | None:
+        """None unless the column is of numbers, and has some of the codes."""
+        if column.dtype.kind not in "iuf" or not (is_code := column.isin(codes)).any():
+            return None
+        others = column[~is_code].dropna().to_numpy(float)
+        ends = others.min(initial=np.inf), others.max(initial=-np.inf)
+        return cls(column[is_code].value_counts().to_dict(), *ends)
+
+    def of_codes(self, codes: Collection[float]) -> _Outline:
+        """That for fewer codes."""
+        others = [code for code in self.counts if code not in codes]
+        counts = {code: rows for code, rows in self.counts.items() if code in codes}
+        return _Outline(counts, min([self.low, *others]), max([self.high, *others]))
+
+
+class ColumnAsRead(NamedTuple):
     """A column of numbers in which codes for no answer occur."""
 
     name: Hashable
     labels: dict[Any, str]  # of those codes
-    low: float  # of the real answers
-    high: float
+    outline: _Outline
 
-    def matches(self, name: Hashable, values: Array) -> bool:
-        """Whether a column, with these codes and ends in order, is this one or a part of it.
-
-        Under another name it must show more: most of the range, and codes that lie well outside.
-        """
-        is_code = np.isin(values, list(self.labels))
-        codes, answers = values[is_code], values[~is_code]
-        if not (len(codes) and len(answers) and self.low <= answers[0] <= answers[-1] <= self.high):
+    def matches(self, name: Hashable, outline: _Outline) -> bool:
+        """Under another name, a column must look just the same, or like most of this one."""
+        counts, low, high = now = outline.of_codes(self.labels)
+        then = self.outline
+        if not counts or low > then.high or high < then.low:
             return False
-        if name == self.name:
-            return True
-        stand_apart = bool(codes[0] < self.low - 1 or codes[-1] > self.high + 1)
-        return 2 * (answers[-1] - answers[0]) > self.high - self.low and stand_apart
+        is_most = then.low <= low and high <= then.high and 2 * (high - low) > then.high - then.low
+        is_clear = min(counts) < then.low - _CLEAR_GAP or max(counts) > then.high + _CLEAR_GAP
+        shares_an_end = low == then.low or high == then.high
+        return name == self.name or now == then or (is_most and is_clear and shares_an_end)
 
 
-_remembered: dict[Hashable, ColumnAsRead] = {}  # the latest last
+_remembered: dict[str, ColumnAsRead] = {}  # the latest last
 
 
-def _numbers(column: pd.Series) -> Array | None:
-    return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "iuf" else None
-
-
-def _remember(name: Hashable, values: Array, labels: Mapping[Any, str]) -> None:
-    codes = [code for code in labels if not isinstance(code, str) and is_non_answer(labels[code])]
-    is_code = np.isin(values, codes)
-    if is_code.any() and len(answers := values[~is_code & ~np.isnan(values)]):
-        found = {code: labels[code] for code in codes}
-        column = ColumnAsRead(name, found, float(answers.min()), float(answers.max()))
-        key = name, column.low, column.high, *found.items()
-        _remembered.pop(key, None)
-        _remembered[key] = column
+def _remember(name: Hashable, column: pd.Series, labels: Mapping[Any, str]) -> None:
+    found = {code: label for code, label in labels.items() if is_non_answer(label)}
+    if outline := _Outline.of(column, found):
+        read = ColumnAsRead(name, found, outline)
+        _remembered.pop(key := repr(read), None)
+        _remembered[key] = read
         if len(_remembered) > _MOST_REMEMBERED:
             _remembered.pop(next(iter(_remembered)), None)
 
@@ -69,11 +80,12 @@ def _remember(name: Hashable, values: Array, labels: Mapping[Any, str]) -> None:
 def keep_labels(frame: pd.DataFrame) -> pd.DataFrame:
     """Call it on a frame that has just been read."""
     bare = pd.DataFrame(frame, copy=False)  # without the attrs, which each column would copy
-    for name, labels in frame.attrs.get("value_labels", {}).items():
+    as_read = deepcopy(frame.attrs.get("value_labels", {}))
+    for name, labels in as_read.items():
         if isinstance(bare[name].dtype, pd.CategoricalDtype):
-            setattr(bare[name].dtype.categories, _ATTRIBUTE, labels)
-        elif (values := _numbers(bare[name])) is not None:
-            _remember(name, values, labels)
+            setattr(bare[name].dtype.categories, _ATTRIBUTE, (labels, as_read))
+        else:
+            _remember(name, bare[name], labels)
     return frame
 
 
@@ -86,33 +98,27 @@ def _as_numbers(labels: dict[Any, str]) -> dict[Any, str]:
 
 
 def value_labels_of(frame: pd.DataFrame, in_attrs: Mapping[str, Any]) -> dict[str, dict[Any, str]]:
-    """Under the columns' present names."""
+    """Under the columns' present names. Those that the user has put in the attrs come first."""
     found = dict(in_attrs)
     for name, dtype in zip(map(str, frame.columns), frame.dtypes, strict=True):
-        if labels := getattr(getattr(dtype, "categories", None), _ATTRIBUTE, None):
-            found[name] = labels
+        if carried := getattr(getattr(dtype, "categories", None), _ATTRIBUTE, None):
+            labels, as_read = carried
+            if name not in found or found[name] == as_read.get(name):
+                found[name] = labels
         elif name in found and dtype.kind in "iuf":
             found[name] = _as_numbers(found[name])
     return found
 
 
-def may_have_lost_labels(names: list[Hashable], attrs: Mapping[str, Any]) -> bool:
-    """Whether some are remembered, and these attrs are gone or speak of other columns."""
-    if not _remembered:
-        return False
-    return "value_labels" not in attrs or not attrs["value_labels"].keys() <= set(names)
+def may_have_lost_labels(attrs: Mapping[str, Any]) -> bool:
+    """Whether any are remembered, unless the attrs are those of a file read without labels."""
+    return bool(_remembered) and attrs.get("value_labels") != {}
 
 
 def recall_non_answers(name: Hashable, column: pd.Series) -> ColumnAsRead | None:
     """The column that this one was read as, if that held codes for no answer."""
-    known = list(_remembered.values())[::-1]
-    if (values := _numbers(column)) is None:
+    known = sorted(list(_remembered.values())[::-1], key=lambda each: each.name != name)
+    codes = {code for each in known for code in each.labels}
+    if (outline := _Outline.of(pd.Series(column.array, copy=False), codes)) is None:
         return None
-    is_code = pd.Series(values, copy=False).isin({c for each in known for c in each.labels})
-    if not is_code.any():
-        return None
-    others = values[~is_code & ~np.isnan(values)]
-    ends = [others.min(), others.max()] if len(others) else []
-    values = np.unique([*pd.unique(values[is_code]), *ends])
-    ordered = sorted(known, key=lambda each: each.name != name)
-    return next((each for each in ordered if each.matches(name, values)), None)
+    return next((each for each in known if each.matches(name, outline)), None)

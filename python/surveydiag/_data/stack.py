@@ -83,11 +83,6 @@ class Stack:
         self, index: pd.Index, names: Sequence[Hashable], column: Callable[[str], pd.Series]
     ) -> Array | None:
         """The place of each row's round in a frame that may have been filtered or sorted since."""
-        for name in (name for name in self.markers if name in names):
-            codes, values = column(name).factorize(use_na_sentinel=False)
-            places = pd.Index(self.markers[name]).get_indexer(list(map(str, values)))
-            if (places >= 0).all():
-                return places[codes]
         if list(index.names) == ["source", "row"]:  # the command's labels
             return pd.Index(self.rounds).get_indexer(index.get_level_values(0).map(self.round_of))
         # The rows may be in their first order, or labelled with their first positions.
@@ -95,7 +90,15 @@ class Stack:
         for positions in [pd.RangeIndex(count)] * (len(index) == count) + [index]:
             if self._were_at(positions, names, column):
                 return self._as_read()[positions]
-        return None
+        # A column that has been recoded since shows fewer rounds, or too many rows in one.
+        most, found = np.bincount(self._as_read(), minlength=len(self.rounds)), []
+        for name in (name for name in self.markers if name in names):
+            codes, values = column(name).factorize(use_na_sentinel=False)
+            places = pd.Index(self.markers[name]).get_indexer(list(map(str, values)))
+            fits = len(index) > count or (np.bincount(codes) <= most[places]).all()
+            if fits and (places >= 0).all():
+                found.append((len(values), places[codes]))
+        return max(found, key=lambda each: each[0])[1] if found else None
 
     def _were_at(
         self, positions: pd.Index, names: Sequence[Hashable], column: Callable[[str], pd.Series]

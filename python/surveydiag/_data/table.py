@@ -124,7 +124,7 @@ class Table:
             )
         attrs = attrs or {}
         self.value_labels: dict[str, dict[Any, str]] = attrs.get("value_labels", {})
-        self.may_have_lost_labels = origin is None and may_have_lost_labels(self.names, attrs)
+        self.may_have_lost_labels = may_have_lost_labels(attrs)
         if isinstance(data, pd.DataFrame):
             self.value_labels = value_labels_of(data, self.value_labels)
         self.variable_labels: dict[str, str] = attrs.get("variable_labels", {})

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array, numbers
-from .._base.errors import SurveyError, warn
+from .._base.errors import SurveyError, how_many, warn
 from .._base.runtime import check_replicate_count
 from .._data.files.matrix import numbers_or_file
 from .._data.partitions import Partitions
@@ -68,6 +68,15 @@ def _some_weights(part: tuple[Table | None, DesignRows]) -> tuple[Array, Array] 
     return (rows.weights[chosen].astype(float), columns) if len(chosen) else None
 
 
+def _count_in_none(part: tuple[Table | None, DesignRows]) -> int:
+    """The rows that have a full weight, and none in any replicate."""
+    assert part[1].weights is not None
+    rows = np.flatnonzero(part[1].weights > TINY_WEIGHT)
+    for column in part[1].replicates:
+        rows = rows[column[rows] == 0]
+    return len(rows)
+
+
 def replicated_survey(
     data: Table | Partitions | None,
     variables: DesignVariables,
@@ -85,13 +94,13 @@ def replicated_survey(
     survey = replace(read_survey(data, variables, df), replication=replication)
     if sample := survey.parts().with_replicates().first(_some_weights):
         check_replicates(replication, *sample)
-        is_in_none = len(names) >= _MANY_REPLICATES and not sample[1].any(axis=1).all()
-        if is_in_none and variables.zero_missing_replicates:
-            warn(
-                "Some rows have a full weight, but every replicate weight is blank or 0, so the "
-                "replicates leave them out, and standard errors may be wrong. Check that the file "
-                "of replicate weights holds every row."
-            )
+    may_lack_rows = variables.zero_missing_replicates and len(names) >= _MANY_REPLICATES
+    if may_lack_rows and (count := survey.parts().with_replicates().reduce(_count_in_none)):
+        warn(
+            f"In {how_many(count, 'row')} with a full weight, every replicate weight is blank or "
+            "0, so the replicates leave them out, and standard errors may be wrong. Check that the "
+            "file of replicate weights holds every row."
+        )
     return survey
 
 

@@ -38,13 +38,26 @@ def _common_step(values: list[float]) -> float:
     return step
 
 
+def _percentage_step(totals: Array) -> float:
+    """What 1% or 0.1% stands for, if the totals are such shares, each rounded to whole persons."""
+    for whole in (100, 1000):
+        # Rounded shares need not sum to the whole.
+        steps = totals.sum() / np.arange(max(whole - len(totals), 1), whole + len(totals))[:, None]
+        steps = steps[steps[:, 0] > 10]
+        fits = (np.abs(totals - steps * np.round(totals / steps)) <= 1).all(axis=1)
+        if fits.any():
+            return float(steps[fits].max())
+    return 0.0
+
+
 def _rounding(totals: Array) -> Array:
     """How far each total of one variable may be from the truth, to judge by their digits."""
     values = np.abs(totals).tolist()
     decimals = [Decimal(f"{value:.15g}").normalize() for value in values]
     digits = max(len(each.as_tuple().digits) for each in decimals)
     steps = np.array([10.0 ** (each.adjusted() + 1 - digits) for each in decimals])
-    return np.maximum(steps, _common_step(values) if len(set(values)) > 1 else 0) / 2
+    common = _common_step(values) if len(set(values)) > 1 else 0
+    return np.maximum(steps, max(common, _percentage_step(totals) if totals[1:].size else 0)) / 2
 
 
 def _same_population(factors: list[tuple[Control, Array]], totals: Array) -> Iterator[Identity]:

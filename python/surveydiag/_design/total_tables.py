@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -30,8 +31,14 @@ def _cells(table: pd.DataFrame, control: Control) -> pd.Series:
     return pd.Series(table.to_numpy().ravel(), index).dropna()
 
 
+def _akin(name: Hashable, axis: Hashable) -> bool:
+    """Whether one has all the words of the other, as educ_imputed and educ1 have those of educ."""
+    ours, theirs = (set(re.findall(r"[^\W\d_]+", fold(each))) for each in (name, axis))
+    return axis is not None and bool(ours and theirs) and (ours <= theirs or theirs <= ours)
+
+
 def _axis_of_each(control: Control, axes: list[Hashable], known: Sequence[Hashable]) -> list[int]:
-    """A column takes the axis of its name. The others take those that are left, in order."""
+    """A column takes the axis of its name, or one akin. The others take those left, in order."""
     places: dict[Hashable, int] = {}
     for spelling in (str, fold):
         for k, axis in enumerate(axes):
@@ -39,11 +46,14 @@ def _axis_of_each(control: Control, axes: list[Hashable], known: Sequence[Hashab
             for name in free if axis is not None else ():
                 if spelling(name) == spelling(axis) and k not in places.values():
                     places[name] = k
+    for name in (name for name in control.names if name not in places):
+        alike = [k for k, axis in enumerate(axes) if k not in places.values() and _akin(name, axis)]
+        if len(alike) == 1:
+            places[name] = alike[0]
     left = [k for k in range(len(axes)) if k not in places.values()]
     for name, k in zip([n for n in control.names if n not in places], left, strict=False):
-        places[name], words = k, (fold(name), fold(axes[k]))
-        # Totals by educ may well be meant for educ1 or educ_imputed.
-        if axes[k] in known and not (words[0] in words[1] or words[1] in words[0]):
+        places[name] = k
+        if axes[k] in known and not _akin(name, axes[k]):
             warn(
                 f"The totals given for {name!r} are indexed by {axes[k]!r}, which is another "
                 f"column of the data. They are taken for {name!r}. If that is meant, rename their "

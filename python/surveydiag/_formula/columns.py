@@ -15,6 +15,7 @@ from .._base.errors import SurveyError
 from .._data.dates import TimeScale
 from .._data.table import EXACT_INTEGERS, Table
 from .code import Code
+from .column_uses import Use, columns_used, computed_with
 from .dates import OrderEvidence, UnclearDates, read_times
 from .value_labels import as_codes, as_labels
 from .values import is_categorical, refuse_stray_text
@@ -92,9 +93,17 @@ class Operand:
         whole = pd.Series(table.column(name, role).array, copy=False)
         if table.value_labels.get(str(name)) and whole.dtype == "category":
             code.state.setdefault(("levels", name), whole.iloc[:0].copy())
-        elif (fitted := code.state.get(("levels", name))) is not None:
-            whole = as_labels(whole, fitted, labels)  # new rows may give the codes
-        return cls(whole, name, rows, labels, table.name_row, code.state, is_batch)
+        column = cls(whole, name, rows, labels, table.name_row, code.state, is_batch)
+        is_new = ("levels", name) in code.state and whole.dtype != "category"
+        if is_new and name in columns_used(code, Use.LEVEL) and name not in computed_with(code):
+            return replace(column, whole=column.levels)
+        return column
+
+    @property
+    def levels(self) -> pd.Series:
+        """As the labels of the rows fitted, for which new rows may give the codes."""
+        fitted = self.state.get(("levels", self.name))
+        return self.whole if fitted is None else as_labels(self.whole, fitted, self.labels)
 
     def on_all_rows(self) -> Operand:
         return replace(self, rows=None)

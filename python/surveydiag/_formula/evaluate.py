@@ -85,8 +85,8 @@ def evaluate_direct(expression: Expression, table: Table) -> Numbers | Categorie
     if not expression.code.is_column:
         found = categories(values, name, _coding(expression, table, column))
         return replace(found, value_labels=dict(column.labels))
-    if expression.as_factor:
-        return categories(values, name, Coding())
+    if expression.as_factor and values.dtype.kind != "b":
+        return categories(column.levels, name, Coding())
     if not is_categorical(column.codes if expression.as_number and column.labels else values):
         return _as_numbers(name, quantity([expression], variable, table), table)
     found = categories(column.whole, name, Coding())

@@ -14,7 +14,7 @@ _BASES = {"log": math.e, "ln": math.e, "log1p": math.e, "log2": 2.0, "log10": 10
 # These select, recode or tidy values, and leave both their units and their zero where they were.
 _KEEP_THE_SCALE = (
     *("I", "C", "astype", "fillna", "clip", "minimum", "maximum", "where", "mask", "select"),
-    *("replace", "map", "abs", "round", "floor", "ceil", "lag", "shift"),
+    *("replace", "abs", "round", "floor", "ceil", "lag", "shift"),
 )
 
 
@@ -42,6 +42,9 @@ def _keeps_the_scale(node: ast.AST, code: Code) -> bool:
             or isinstance(node.op, ast.Mult)
             or (isinstance(node.op, ast.Div) and left)
         )
+    elif isinstance(node, ast.Call) and last_name(node.func) == "map" and node.args:
+        table = code.outside.get(last_name(node.args[0]))  # as against a function
+        keeps = isinstance(node.args[0], ast.Dict) or hasattr(table, "keys")
     else:
         keeps = not isinstance(node, ast.Call) or last_name(node.func) in _KEEP_THE_SCALE
     return keeps and all(_keeps_the_scale(part, code) for part in ast.iter_child_nodes(node))

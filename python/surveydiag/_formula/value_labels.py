@@ -35,12 +35,15 @@ def level_codes(column: pd.Series, labels: Mapping[Any, str]) -> dict[Any, Any] 
 
 
 def as_labels(column: pd.Series, like: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
-    """A column that holds only the codes of `like`'s levels, as those levels; else as it is."""
-    codes = pd.Index(list((level_codes(like, labels) or {}).values()))
-    if column.isin(like.cat.categories).any() or not (column.isin(codes) | column.isna()).all():
+    """A column of the codes of `like`'s levels, as those levels. Any other value stays as it is."""
+    levels = {code: level for level, code in (level_codes(like, labels) or {}).items()}
+    if column.dtype.kind == "b":
         return column
-    positions = codes.get_indexer(column.astype(object))
-    return pd.Series(pd.Categorical.from_codes(positions, dtype=like.dtype), column.index)
+    given = {value: value for value in distinct_values(column)}
+    found = given | levels | {level: level for level in levels.values()}
+    order = dict.fromkeys([*levels.values(), *map(found.get, given)])
+    dtype = pd.CategoricalDtype(list(order), like.cat.ordered)
+    return column.astype(object).map(found).astype(dtype)
 
 
 def as_codes(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:

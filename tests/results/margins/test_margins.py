@@ -235,6 +235,12 @@ def test_a_variable_centred_by_hand_has_the_margins_and_slopes_of_the_plain_one(
     assert_allclose(centred.slopes("a").table, plain.slopes("a").table, rtol=1e-6)
 
 
+def test_text_beside_another_variable_in_a_condition():
+    fit = fit_to(FRAME, "y ~ I((g == 'u') & (a > 5))")
+    expected = [np.average(fit.predict(FRAME.assign(g=g)), weights=FRAME.w) for g in "uvw"]
+    assert_allclose(fit.margins("g").table["estimate"], expected)
+
+
 @pytest.mark.parametrize("kind", ["text", "category", "csv"])
 def test_text_that_enters_through_conditions_has_its_levels(kind, tmp_path):
     frame = FRAME.astype({"g": pd.CategoricalDtype(list("wvu"))}) if kind == "category" else FRAME

@@ -113,7 +113,12 @@ def _smaller_in_larger(larger: FittedGlm, smaller: FittedGlm) -> Array:
     left = 1 - np.sum(cross[:, kept] ** 2, axis=0) / gram.diagonal()[kept]
     if (left > _UNEXPLAINED).any():
         outside = np.array(solution.kept_names)[left > _UNEXPLAINED]
-        lacking = [name for name in outside if name not in larger.estimates.index] or list(outside)
+        if not (lacking := [name for name in outside if name not in larger.estimates.index]):
+            raise SurveyError(
+                f"The fits are not nested: both have {listing(outside)}, but with other values. "
+                "Fit both to the same data and, if they are pooled, to the same imputations in "
+                "the same order."
+            )
         swapped = solution.factor.rank > larger.information.factor.rank
         remedy = "Fit a model with the terms of both, and compare it with each."
         remedy = "Call compare on the larger fit." if swapped else remedy

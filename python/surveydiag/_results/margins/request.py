@@ -67,6 +67,9 @@ def _axis(
         if spread.has_two_values:
             ends = [int(end) if end.is_integer() else end for end in spread.ends]
             return name, Axis(ends, ends)
+        own_variables = [predictors.factors[own].variables for own in predictors.using(name)]
+        if own_variables != [(name,)] and (text := text_as_factor(fitted, name)):
+            return name, Axis.of_levels(text)
     # A computed factor can be set as a whole, if that leaves no other term behind.
     for own in predictors.named(name) or predictors.using(name):
         factor = predictors.factors[own]
