@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import re
 import warnings
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import suppress
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..._base.errors import SurveyError, listing, printable, require
+from ..._base.errors import SurveyError, listing, require
 from ..dates import TimeScale
 from .file import File, damaged
 from .labels import labels_by_code
@@ -23,6 +25,22 @@ _ORIGIN = "1970-01-01"
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 # The bits with which R marks the encoding of a string.
 _LATIN_1, _UTF_8 = 1 << 2, 1 << 3
+_CUT_SHORT = "buffer size|invalid literal|convert string"
+
+
+class _Rank(IntEnum):
+    """Which of a file's data frames is meant, if `member` names none. The first is preferred."""
+
+    OWN = 0
+    IN_LIST = 1
+    IN_OBJECT = 2  # such as a fitted model's rows, or a design's table of PSUs
+
+
+class _Frame(NamedTuple):
+    name: str
+    node: Any
+    rank: _Rank
+    is_of_design: bool = False
 
 
 class _Column(NamedTuple):
@@ -65,22 +83,40 @@ class RReader(WholeReader[list[_Column]]):
     def load(self) -> list[_Column]:
         parsed = self._parse()
         self.declared_encoding = parsed.extra.encoding
-        frames = dict(self._frames("", parsed.object))
+        frames = {frame.name: frame for frame in self._frames("", parsed.object, _Rank.OWN)}
         self.members = list(frames)
-        chosen = [name for name in frames if fold(name) in map(fold, self.options.member)]
-        # A workspace's own frames come before those that its fitted models hold.
-        chosen = chosen or [name for name in frames if "$" not in name]
         if not frames:
             raise SurveyError(
                 f"{self.file.name} holds no data frame. In R, save one: "
                 "saveRDS(as.data.frame(x), 'x.rds')."
             )
-        if len(chosen or frames) > 1:
+        named = [name for name in frames if fold(name) in map(fold, self.options.member)]
+        first = min(frame.rank for frame in frames.values())
+        chosen = named or [name for name in frames if frames[name].rank == first]
+        if len(chosen) > 1:
             raise SurveyError(
-                f"{self.file.name} holds the data frames {listing(frames, most=20)}. Choose one, "
-                f"as in {option('member', self.members[0])}."
+                f"{self.file.name} holds the data frames {listing(chosen, most=20)}. Choose one, "
+                f"as in {option('member', chosen[0])}."
             )
-        return list(self._columns("", frames[(chosen or self.members)[0]]))
+        if not named:
+            self._note_choice(frames[chosen[0]], frames.values())
+        return list(self._columns("", frames[chosen[0]].node))
+
+    def _note_choice(self, chosen: _Frame, frames: Iterable[_Frame]) -> None:
+        confirm = option("member", chosen.name)
+        others = (frame for frame in frames if frame is not chosen and not frame.is_of_design)
+        listed = [frame.name for frame in others if frame.rank == _Rank.IN_LIST]
+        if chosen.is_of_design:
+            self.warnings["choice"] = (
+                f"{self.file.name} holds a design of R's survey package, of which only the data "
+                "were read. Its weights, strata, replicates and calibration were not, and R's "
+                f"subset() may have removed rows that the design needs. Confirm with {confirm}."
+            )
+        elif listed:
+            self.warnings["choice"] = (
+                f"Of the data frames in {self.file.name}, {chosen.name} was read and not "
+                f"{listing(listed)}. Confirm that with {confirm}, or name another."
+            )
 
     def _parse(self) -> Any:
         library = require("rdata.parser", "io", "Reading an R file")
@@ -88,23 +124,37 @@ class RReader(WholeReader[list[_Column]]):
         try:
             with warnings.catch_warnings(action="ignore"):
                 return library.parse_data(data)
-        except (NotImplementedError, KeyError, RecursionError) as error:
+        except MemoryError:
+            raise
+        except Exception as error:
+            # The parser has no error of its own. These are how it fails on running out of bytes.
+            if isinstance(error, IndexError) or re.search(_CUT_SHORT, str(error)):
+                raise damaged(self.file.name, "an R object in it is incomplete") from error
             raise SurveyError(
-                f"{self.file.name} holds a kind of R object that cannot be read here "
-                f"({printable(error)}). In R, save the data frame by itself: "
+                f"{self.file.name} holds a kind of R object that cannot be read here, such as a "
+                "fitted model or a function. In R, save the data frame by itself: "
                 "saveRDS(x, 'x.rds', version = 2)."
             ) from error
-        except (AssertionError, IndexError, ValueError, TypeError, AttributeError) as error:
-            raise damaged(self.file.name, "an R object in it is incomplete") from error
 
-    def _frames(self, name: str, node: Any) -> Iterator[tuple[str, Any]]:
+    def _frames(self, name: str, node: Any, rank: _Rank) -> Iterator[_Frame]:
         """The data frames in a workspace or a list, named as R would reach them."""
         kind = node.info.type.name
-        if kind == "VEC" and "data.frame" in self._words(_attributes(node).get("class")):
-            yield name, node
-        elif kind in ("LIST", "VEC"):
-            for key, item in _pairs(node) if kind == "LIST" else self._items(node):
-                yield from self._frames(f"{name}${key}" if name else key, item)
+        if kind not in ("LIST", "VEC"):
+            return
+        classes = self._words(_attributes(node).get("class"))
+        if "data.frame" in classes:
+            yield _Frame(name, node, rank)
+            return
+        items = list(_pairs(node) if kind == "LIST" else self._items(node))
+        is_design = kind == "VEC" and {"prob", "repweights"}.intersection(dict(items))
+        inner = _Rank.IN_OBJECT if classes else _Rank.IN_LIST if name else _Rank.OWN
+        for key, item in items:
+            path = f"{name}${key}" if name else key
+            if is_design and key == "variables":
+                for frame in self._frames(path, item, max(rank, _Rank.IN_LIST)):
+                    yield frame._replace(is_of_design=True)
+            else:
+                yield from self._frames(path, item, max(rank, inner))
 
     def _items(self, node: Any) -> Iterator[tuple[str, Any]]:
         names = self._names(node) or [""] * len(node.value)
