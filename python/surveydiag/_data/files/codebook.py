@@ -16,8 +16,14 @@ from .non_tables import is_codebook
 from .reader import Reader
 
 LONGEST_INTEGER = 18
-# Amounts have no categories, but a note with lines such as "999999999 = N.I.U."
-_CODE_IN_NOTE = re.compile(r"^(?:Codes)?[ \t]*(-?\d[\d.]*)[ \t]*=[ \t]*(\S.*)", re.MULTILINE)
+# Amounts have no categories, but a note with lines such as "99999 = N.I.U." or "996: Missing".
+_CODE_IN_NOTE = re.compile(
+    r"^(?:Codes)?[^\S\n]*(-?\d(?:[\d.]|,\d{3})*)"
+    r"(?:[^\S\n]*(?:=|:(?!\d)|\t)|[^\S\n]+[-–](?=\s+[^\s\d]))[^\S\n]*(\S.*)",
+    re.MULTILINE,
+)
+# The record types that others follow and belong to, by their usual code and by their labels.
+_PARENTS = {"H": "household|dwelling", "P": "person|respondent|individual"}
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,8 @@ class Variable:
     start: int
     end: int
     decimals: int
-    is_text: bool
+    is_text: bool  # as declared, or because it has too many digits for a number
+    is_declared_text: bool
     record_types: tuple[str, ...]
     value_labels: dict[Any, str]
 
@@ -38,9 +45,10 @@ class Variable:
         place, kind = (_attributes(element.find(tag)) for tag in ("{*}location", "{*}varFormat"))
         start = int(place["StartPos"]) - 1
         end = int(place.get("EndPos") or start + int(place["width"]))
-        decimals, is_text = int(element.get("dcml") or 0), kind.get("type") == "character"
-        is_text |= end - start > LONGEST_INTEGER and not decimals
-        codes = _CODE_IN_NOTE.findall(element.findtext("{*}codInstr", "")) + [
+        decimals, is_declared_text = int(element.get("dcml") or 0), kind.get("type") == "character"
+        is_text = is_declared_text or (end - start > LONGEST_INTEGER and not decimals)
+        noted = _CODE_IN_NOTE.findall(element.findtext("{*}codInstr", ""))
+        codes = [(code.replace(",", ""), label) for code, label in noted] + [
             (each.findtext("{*}catValu", "").strip(), each.findtext("{*}labl", ""))
             for each in element.iterfind("{*}catgry")
         ]
@@ -55,9 +63,13 @@ class Variable:
             end,
             decimals,
             is_text,
+            is_declared_text,
             tuple(element.get("rectype", "").split()),
             labels_by_code(labels, is_text),
         )
+
+    def is_in(self, record_type: str) -> bool:
+        return not (record_type and self.record_types) or record_type in self.record_types
 
 
 def _attributes(element: ElementTree.Element | None) -> dict[str, str]:
@@ -84,9 +96,35 @@ class Codebook:
         self.variables = list(map(Variable.described_by, root.iterfind("{*}dataDscr/{*}var")))
         self.encoding = _attributes(root.find(".//{*}fileType")).get("charset", "latin-1")
         groups = root.findall(".//{*}recGrp")
-        # Both are empty unless the extract is hierarchical.
+        # These are empty unless the extract is hierarchical.
         self.record_types = {g.attrib["rectype"]: g.findtext("{*}labl", "") for g in groups}
         self.type_variable = groups[0].get("recidvar", "RECTYPE") if groups else ""
+        self._key_names = {name for g in groups for name in g.get("keyvar", "").split()}
+        self.household, self.person = map(self._record_type_like, _PARENTS)
+
+    def _record_type_like(self, code: str) -> str:
+        """The time-use surveys number their record types, so only a label tells which is which."""
+        for kind, label in self.record_types.items():
+            if re.fullmatch(rf"({_PARENTS[code]})s?([ -]level)?( records?)?", fold(label)):
+                return kind
+        return code if code in self.record_types else ""
+
+    def parents(self, record_type: str) -> list[str]:
+        """The types whose variables a record takes, the household first."""
+        line = [kind for kind in (self.household, self.person) if kind]
+        return line[: line.index(record_type)] if record_type in line else line
+
+    def keys(self, parent: str, child: str) -> list[Variable]:
+        """The variables, such as SERIAL, that a record repeats from the one that it belongs to."""
+        places = {(v.start, v.end) for v in self.variables if v.is_in(child)}
+        return [
+            v
+            for v in self.variables
+            if v.is_in(parent)
+            and v.name != self.type_variable
+            # A record may hold a key under a name of its own, as MEPS's rounds do in YEARR.
+            and (v.is_in(child) or (v.name in self._key_names and (v.start, v.end) in places))
+        ]
 
     @classmethod
     def of(cls, file: File) -> Codebook | None:
@@ -110,9 +148,11 @@ class Codebook:
         return fold(line.decode("latin-1")).lstrip('"').startswith(fold(self.variables[0].name))
 
     def label(self, reader: Reader) -> None:
-        """Give a reader the labels of its columns."""
+        """Give a reader the labels of its columns, and tell it which hold text."""
         by_name = {fold(variable.name): variable for variable in self.variables}
         for position, header in enumerate(reader.headers):
             variable = by_name.get(fold(header))
             reader.variable_labels[position] = variable.label if variable else ""
             reader.value_labels[position] = variable.value_labels if variable else {}
+            if variable and variable.is_declared_text:
+                reader.text_columns.append(header)

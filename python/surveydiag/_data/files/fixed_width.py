@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 from collections.abc import Generator, Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -18,8 +19,7 @@ from .options import Options, option
 from .reader import RawColumn, Reader
 
 _LARGEST_BLOCK = 1 << 25
-# The record types that others follow and belong to: households, and within them persons.
-_PARENTS = ("H", "P")
+_NUMBER = r"^[-+]?(\d{1,18}|(\d+\.\d*|\.\d+)([eE][-+]?\d+)?)$"
 
 
 class FixedWidthReader(Reader):
@@ -35,8 +35,7 @@ class FixedWidthReader(Reader):
         super().__init__(file, options)
         self._codebook, self.declared_encoding = codebook, codebook.encoding
         self._type = self._choose_record_type()
-        above = _PARENTS[: _PARENTS.index(self._type)] if self._type in _PARENTS else _PARENTS
-        self._parents = [kind for kind in above if kind in codebook.record_types]
+        self._parents = codebook.parents(self._type)
         self._variables = [v for v in codebook.variables if self._source(v) is not None]
         self.headers = [variable.name for variable in self._variables]
         codebook.label(self)
@@ -44,24 +43,22 @@ class FixedWidthReader(Reader):
         self.row_count = file.unpacked_size() / (self._width + 1)
 
     def _choose_record_type(self) -> str:
-        types = self._codebook.record_types
+        types, person = self._codebook.record_types, self._codebook.person
         self.members = list(types)
         chosen = [kind for kind in types if fold(kind) in map(fold, self.options.member)]
         if len(chosen or types) <= 1:
             return next(iter(chosen or types), "")
-        if set(types) == set(_PARENTS) and not chosen:
-            return "P"
+        if set(types) == {self._codebook.household, person} and not chosen:
+            return person
         raise SurveyError(
             f"{self.file.name} is a hierarchical extract, with the record types "
             f"{listing(f'{kind} ({label})' for kind, label in types.items())}. Choose one, as in "
-            f"{option('member', 'P')}, or ask IPUMS for a rectangular extract."
+            f"{option('member', person or self.members[0])}, or ask IPUMS for a rectangular extract."
         )
 
     def _source(self, variable: Variable) -> str | None:
         """The type of record that a variable is read from, the nearest first."""
-        held_by = variable.record_types if self._type else ()
-        nearest = (self._type, *reversed(self._parents))
-        return next((kind for kind in nearest if kind in held_by or not held_by), None)
+        return next(filter(variable.is_in, (self._type, *reversed(self._parents))), None)
 
     def _blocks(self, size: int) -> Iterator[bytes]:
         """Whole lines, each ending in \\n."""
@@ -78,6 +75,7 @@ class FixedWidthReader(Reader):
 
     def batches(self, positions: Sequence[int], rows: int) -> Generator[list[RawColumn]]:
         variables = [self._variables[i] for i in positions]
+        needed = [kind for kind in self._parents if kind in map(self._source, variables)]
         carried, lines_before = b"", 0
         for block in self._blocks(min(rows * (self._width + 1), _LARGEST_BLOCK)):
             # The last household and person come again, for the records that still follow them.
@@ -90,7 +88,7 @@ class FixedWidthReader(Reader):
             carried = b"".join(map(lines.text, last))
             if len(own):
                 sources = {self._type: own}
-                sources |= {k: self._above(k, records[k], own, lines) for k in self._parents}
+                sources |= {kind: self._above(kind, records, own, lines) for kind in needed}
                 yield [self._column(v, lines, sources[str(self._source(v))]) for v in variables]
 
     def _records(self, lines: _Lines) -> dict[str, np.ndarray]:
@@ -104,7 +102,7 @@ class FixedWidthReader(Reader):
             if len(unknown := np.setdiff1d(everything, np.concatenate([*records.values()]))):
                 raise self._mismatch(f"line {lines.numbers[unknown[0]]} is of no known record type")
         for kind, at in records.items():
-            held = [v for v in codebook.variables if not kind or kind in (v.record_types or kind)]
+            held = [v for v in codebook.variables if v.is_in(kind)]
             # Blanks at the end of a line may have been added, or trimmed from its last text.
             longest = max(v.end for v in held)
             shortest = max((v.end for v in held if not v.is_text), default=0)
@@ -115,38 +113,52 @@ class FixedWidthReader(Reader):
                     raise self._mismatch(found)
         return records
 
-    def _above(self, kind: str, parents: np.ndarray, own: np.ndarray, lines: _Lines) -> np.ndarray:
-        nearest = np.searchsorted(parents, own) - 1
-        if nearest[0] < 0:
-            raise self._mismatch(f"no record of type {kind} precedes line {lines.numbers[own[0]]}")
-        return parents[nearest]
+    def _above(
+        self, kind: str, records: dict[str, np.ndarray], own: np.ndarray, lines: _Lines
+    ) -> np.ndarray:
+        """The record of this type that each of these lines belongs to: the last one before it."""
+
+        def last_before(record_type: str) -> np.ndarray:
+            return np.append(-1, records[record_type])[np.searchsorted(records[record_type], own)]
+
+        nearest = last_before(kind)
+        is_other = nearest < 0
+        for higher in self._codebook.parents(kind):  # a person of the previous household
+            is_other |= nearest < last_before(higher)
+        for key in self._codebook.keys(kind, self._type):
+            is_other |= (lines.cells(key, nearest) != lines.cells(key, own)).any(axis=1)
+        if is_other.any():
+            raise SurveyError(
+                f"In {self.file.name}, no record of type {kind} precedes line "
+                f"{lines.numbers[own[is_other.argmax()]]} that it could belong to. Lines may have "
+                "been removed or sorted. Download the extract again, or read no column of those "
+                "records."
+            )
+        return nearest
 
     def _column(self, variable: Variable, lines: _Lines, at: np.ndarray) -> pa.Array:
         cells = lines.cells(variable, at)
-        if variable.is_text:
+        if variable.is_declared_text or (variable.is_text and ord(".") not in cells):
             coded = _as_text(cells).dictionary_encode()
             words = map(self.decode, coded.dictionary.to_pylist())
             return pa.array(words, pa.string()).take(coded.indices)
-        if (digits := cells - np.uint8(ord("0"))).max() <= 9 and cells.shape[1] <= LONGEST_INTEGER:
-            powers = 10 ** np.arange(cells.shape[1], dtype=np.int64)[::-1]
-            numbers = pa.array(np.einsum("ij,j", digits, powers))
-        else:
-            numbers = self._signed(variable, _as_text(cells), lines.numbers[at])
-        if variable.decimals:
-            return pc.divide(numbers.cast(pa.float64(), safe=False), 10.0**variable.decimals)
-        return numbers
+        if (digits := cells - np.uint8(ord("0"))).max() > 9 or cells.shape[1] > LONGEST_INTEGER:
+            return self._written(variable, _as_text(cells), lines.numbers[at])
+        powers = 10 ** np.arange(cells.shape[1], dtype=np.int64)[::-1]
+        return _with_decimals(pa.array(np.einsum("ij,j", digits, powers)), variable)
 
-    def _signed(self, variable: Variable, cells: pa.Array, line_numbers: np.ndarray) -> pa.Array:
-        """Integers that may have a sign or padding, or be blank."""
+    def _written(self, variable: Variable, cells: pa.Array, line_numbers: np.ndarray) -> pa.Array:
+        """Numbers that may have a sign, a decimal point or padding, or be blank."""
         text = pc.ascii_trim_whitespace(cells.view(pa.string()))
-        text = pc.if_else(pc.equal(text, ""), None, text)
-        try:
-            return text.cast(pa.int64())
-        except pa.ArrowInvalid:
-            wrong = pc.index(pc.match_substring_regex(text, r"^-?\d{1,18}$"), False).as_py()
+        text = pc.if_else(pc.is_in(text, pa.array(["", "."])), None, text)
+        with suppress(pa.ArrowInvalid):
+            return _with_decimals(text.cast(pa.int64()), variable)
+        if (wrong := pc.index(pc.match_substring_regex(text, _NUMBER), False).as_py()) >= 0:
             cell = cells[wrong].as_py().decode("latin-1")
-            found = f"line {line_numbers[wrong]} has {cell!r} for {variable.name}"
-            raise self._mismatch(found) from None
+            raise self._mismatch(f"line {line_numbers[wrong]} has {cell!r} for {variable.name}")
+        numbers = text.cast(pa.float64())
+        # A point that is written overrides the implied one.
+        return pc.if_else(pc.match_substring(text, "."), numbers, _with_decimals(numbers, variable))
 
     def _mismatch(self, found: str) -> SurveyError:
         return SurveyError(
@@ -179,6 +191,12 @@ class _Lines:
         if (self.lengths[at] < variable.end).any():
             cells[np.arange(variable.start, variable.end) >= self.lengths[at, None]] = ord(" ")
         return cells
+
+
+def _with_decimals(numbers: pa.Array, variable: Variable) -> pa.Array:
+    if not variable.decimals:
+        return numbers
+    return pc.divide(numbers.cast(pa.float64(), safe=False), 10.0**variable.decimals)
 
 
 def _as_text(cells: np.ndarray) -> pa.Array:

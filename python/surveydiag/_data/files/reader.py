@@ -54,6 +54,8 @@ class Reader(ABC):
         self.value_labels: dict[int, dict[Any, str]] = {}
         self.variable_labels: dict[int, str] = {}
         self.time_scales: dict[int, TimeScale] = {}
+        # The headers that a codebook declares to be text, however much they look like numbers.
+        self.text_columns: list[str] = []
         # By topic. Each is issued once, however often the file is read.
         self.warnings: dict[str, str] = {}
 

@@ -71,7 +71,8 @@ class Scan(Partitions):
         stack: Stack | None = None,
     ) -> None:
         self.names, self.stack = list(names), stack
-        self._readers, self._options = readers, options
+        declared = {name for reader in readers for name in reader.text_columns}
+        self._readers, self._options = readers, replace(options, text=(*options.text, *declared))
         self._evidence: dict[str, TextEvidence] = defaultdict(TextEvidence)
         self._issued: set[str] = set()
         self._size = sum(reader.file.size for reader in readers)
