@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from surveydiag import SurveyError, read
+from surveydiag import SurveyError, SurveyWarning, read
 
 DESIGN = "SEQN,psu,w\n1,1,10\n2,1,20\n3,2,30\n"
 ONE_DUPLICATE = "SEQN,y\n" + "".join(f"{key},5\n" for key in [*range(1, 31), 1])
@@ -69,7 +69,7 @@ def test_a_column_that_differs_matters_only_when_needed(files):
     ("other", "message"),
     [
         (ONE_DUPLICATE, "repeats: SEQN 1 is on line 2 .* again on line 32.*--many-to-one"),
-        ("SEQN,y\n1,5\n,6\n", "'SEQN' is missing on line 3"),
+        ("SEQN,y\n,5\n,6\n", "'SEQN' is blank in all of"),
         ("id,y\n1,5\n", "no column 'SEQN' to join on"),
         ("SEQN,y\n7,5\n", "No SEQN in .* is in any other file"),
         ("SEQN,y\nA1,5\n", "is text in .*--text SEQN"),
@@ -125,3 +125,37 @@ def test_a_key_may_mix_numbers_and_codes(tmp_path):
     pd.DataFrame({"k": serials, "rooms": range(5)}).to_csv(tmp_path / "h.csv", index=False)
     frame = read([tmp_path / "p.csv", tmp_path / "h.csv"], on="k")
     assert frame["rooms"].tolist() == [*range(5)] * 2
+
+
+def rows_of(frame):
+    return sorted(tuple(-1 if pd.isna(v) else v for v in row) for row in frame.to_numpy())
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("prefix", ["", "F"])
+def test_blank_keys_match_nothing_and_stay(files, step, prefix):
+    persons = f"family,age\n{prefix}1,30\n,40\n{prefix}1,50\n,60\n"
+    families = f"family,rooms\n,7\n{prefix}1,3\n,8\n"
+    with pytest.warns(SurveyWarning, match="4 rows with a blank key.*'family' is missing on line"):
+        frame = read(files(persons, families)[::step], ["age", "rooms", "family"], on="family")
+    assert frame.pop("family").isna().sum() == 4
+    assert rows_of(frame) == [(-1, 7), (-1, 8), (30, 3), (40, -1), (50, 3), (60, -1)]
+
+
+def test_a_blank_part_of_a_key_matters_only_to_files_that_hold_it(files):
+    paths = files("h,p,a\n1,1,5\n1,,6\n,1,7\n", "h,p,b\n1,,8\n1,1,9\n", "h,c\n1,4\n,2\n")
+    with pytest.warns(SurveyWarning, match="4 rows with a blank key"):
+        frame = read(paths, ["a", "b", "c"], on=["h", "p"])
+    assert rows_of(frame) == [(-1, -1, 2), (-1, 8, 4), (5, 9, 4), (6, -1, 4), (7, -1, -1)]
+
+
+@pytest.mark.parametrize("kind", ["Int64", "string", "category"])
+def test_long_keys_beside_a_blank_are_not_rounded(files, tmp_path, kind):
+    long = 2**58
+    keys = pd.Series([long, None, long + 1], dtype="Int64")
+    keys = keys if kind == "Int64" else keys.astype("string").fillna("").astype(kind)
+    pd.DataFrame({"id": keys, "a": [1, 2, 3]}).to_parquet(path := tmp_path / "a.parquet")
+    with pytest.warns(SurveyWarning, match="1 row with a blank key"):
+        frame = read([path, *files(f"id,b\n{long + 1},30\n{long},10\n")], on="id")
+    assert rows_of(frame[["a", "b"]]) == [(1, 10), (2, -1), (3, 30)]
+    assert frame["id"].dropna().tolist() == [long, long + 1]

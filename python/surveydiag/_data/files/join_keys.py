@@ -1,10 +1,17 @@
-"""The columns of each file that make up the key of a join, whose names may differ: PH_SEQ=h_seq."""
+"""The key of a join in each file, where its names (PH_SEQ=h_seq) and its types may differ."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
 from ..._base.errors import SurveyError, listing, suggestion
+from ..table import EXACT_INTEGERS
+from .cells import from_arrow, is_text
 from .names import fold, locate
 from .options import option
 from .reader import Reader
@@ -18,11 +25,12 @@ def key_columns(on: Sequence[str], readers: Sequence[Reader]) -> list[dict[str, 
         for key, header in zip(keys, headers, strict=True):
             key |= {name: header} if header else {}
     whole = max(keys, key=len)
+    holders = Counter(name for key in keys for name in key)
     for reader, key in zip(readers, keys, strict=True):
         # Households lack the person's number, and can be joined to persons without it. Files that
         # lack a part which only one file holds are more likely to call it something else.
-        lacking = [n for other in keys for n in other if n not in key]
-        if not key or key.keys() - whole or any(sum(n in k for k in keys) < 2 for n in lacking):
+        lacking = [name for name in holders if name not in key]
+        if not key or key.keys() - whole or any(holders[name] < 2 for name in lacking):
             raise _no_key(next(iter(lacking or on)), reader)
     return keys
 
@@ -57,3 +65,47 @@ def _no_key(name: str, *readers: Reader) -> SurveyError:
         f"{suggestion(name, headers)} If the key has another name there, give both, as in "
         f"{option('on', 'ID=other_id')}."
     )
+
+
+def in_one_type(given: Sequence[tuple[str, pd.DataFrame]]) -> list[pd.DataFrame]:
+    """The keys of these named files, with each column as numbers in all or as text in all."""
+    keys = [(file, key.copy(deep=False)) for file, key in given]
+    for name in dict.fromkeys(name for _, key in keys for name in key):
+        holders = [(file, key) for file, key in keys if name in key]
+        for file, key in holders:
+            key[name] = _plain_key(key[name], file)
+        numbered = [file for file, key in holders if not is_text(key[name])]
+        for file, key in (each for each in holders if numbered and is_text(each[1][name])):
+            text = key[name].dropna()
+            digits = text.str.fullmatch("-?[0-9]{1,18}").all()
+            if not digits or text.astype(np.int64).nunique() < text.nunique():
+                raise SurveyError(
+                    f"The key {name!r} is text in {file} and numbers in {numbered[0]}. To match "
+                    f"them as text, pass {option('text', [name])}."
+                )
+            key[name] = text.astype(np.int64).astype("Int64")
+    return [key for _, key in keys]
+
+
+def _plain_key(column: pd.Series, file: str) -> pd.Series:
+    """Whole numbers get a type that has room for blanks, and does not round."""
+    if column.isna().all():
+        raise SurveyError(f"The key {column.name!r} is blank in all of {file}. Join on another.")
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = pd.Series(column.cat.categories, name=column.name)
+        levels = levels.mask(levels.str.strip() == "") if is_text(levels) else levels
+        return _plain_key(levels, file).reindex(column.cat.codes).set_axis(column.index)
+    if column.dtype.kind == "f" and not (column.dropna() % 1 != 0).any():
+        if (column.abs() > EXACT_INTEGERS).any():
+            raise SurveyError(
+                f"The key {column.name!r} in {file} is too long for the floating-point type it is "
+                "stored in, so it may have been rounded. Save it as text."
+            )
+        return column.astype("Int64")
+    return column.convert_dtypes() if column.dtype.kind in "iu" else column
+
+
+def as_read(key: pd.Series) -> pd.Series:
+    """A column of the joined key, in the type that any other column of such numbers has."""
+    is_nullable = key.dtype.kind in "iuf" and not isinstance(key.dtype, np.dtype)
+    return from_arrow(pa.array(key)).set_axis(key.index) if is_nullable else key

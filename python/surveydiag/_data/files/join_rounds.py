@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from ..._base.errors import SurveyError
 from ..stack import Stack
-from .cells import is_text, join_batches
+from .cells import is_text, join_batches, spell
 from .join import JoinedFile, join
 from .join_keys import key_columns
 from .names import fold, locate
@@ -71,20 +70,26 @@ class JoinPlan:
     ) -> pd.DataFrame:
         sides = []
         keys: dict[str, str] = {}
+        spellings: dict[str, list[str]] = {}
+        for name in names:
+            spellings.setdefault(fold(name), []).append(name)
+        is_needed = set(needed)
         for reader in readers:
             key = self._keys[reader]
-            found = locate(names, reader.headers, reader.file.name)
+            held = [name for header in reader.headers for name in spellings.get(fold(header), [])]
+            found = locate(held, reader.headers, reader.file.name)
             part_of = {header: part for part, header in key.items()}
             keys |= {
                 n: part_of[h] for n, at in found.items() if (h := reader.headers[at]) in part_of
             }
             own = [name for name, at in found.items() if reader.headers[at] not in part_of]
-            frame = Scan([reader], [*own, *part_of], options).to_frame([*needed, *part_of])
+            strict = [*is_needed.intersection(own), *part_of]
+            frame = Scan([reader], [*own, *part_of], options).to_frame(strict)
             frame = frame.reset_index(drop=True)
             sides.append(
                 JoinedFile(reader, frame[list(part_of)].rename(columns=part_of), frame[own])
             )
-        joined = join(sides, needed)
+        joined = join(sides, is_needed)
         self.is_many_to_one |= joined.is_many_to_one
         # A name that is the key in one file and an ordinary column in another means the latter.
         columns = {name: joined.key[part] for name, part in keys.items()} | joined.columns
@@ -99,5 +104,5 @@ def _numbered(labels: pd.Index) -> pd.Index:
     """Rows that share a key are told apart by their order, as in "1042 #2"."""
     if labels.is_unique:
         return labels
-    order = labels.to_series().groupby(level=0, sort=False).cumcount().to_numpy() + 1
-    return pd.Index(labels.astype(str) + np.char.add(" #", order.astype(str)), name=labels.name)
+    text = pd.Series(labels.map(spell), dtype=object)
+    return pd.Index(text + " #" + (text.groupby(text).cumcount() + 1).astype(str), name=labels.name)
