@@ -162,3 +162,23 @@ def test_python_treats_the_gaps_of_a_join_as_the_command_does(survey):
     assert_reports(data, fit_to(survey[5:].assign(w=survey.w.mask(survey.index >= 391, 0))))
     told = [str(warning.message) for warning in caught]
     assert told == data["warnings"] and "5 rows" in told[0] and "9 rows" in told[1]
+
+
+@pytest.mark.parametrize("flags", [[], ["--stream"]])
+def test_overlapping_exports_are_told(survey, flags):
+    survey[:200].to_csv("one.csv", index=False)
+    survey[150:].to_csv("two.csv", index=False)
+    warnings = report_on("one.csv", "two.csv", *MODEL, *flags)["warnings"]
+    assert sum("two.csv shares about 50 rows with one.csv" in each for each in warnings) == 1
+
+
+def test_rows_with_a_blank_key_stay_in_the_design(survey):
+    keys = np.arange(len(survey))
+    survey.drop(columns="b").assign(key=np.where(keys < 10, np.nan, keys)).to_csv("one.csv")
+    survey[["b"]].assign(key=keys)[10:].to_csv("two.csv", index=False)
+    report = report_on("one.csv", "two.csv", "--on", "key", *MODEL)
+    assert_reports(report, fit_to(survey.assign(b=survey["b"].where(keys >= 10))))
+
+
+def test_an_output_name_that_is_too_long(survey):
+    assert "Cannot write" in run("report", "survey.csv", *MODEL, "-o", "x" * 300).error

@@ -34,9 +34,12 @@ def ddi_variable(name, start, width, decimals=0, labels=(), note="", records="",
 
 
 def write_codebook(path, variables, record_types=""):
+    """`record_types` are letters, or a dict of their labels."""
+    if isinstance(record_types, str):
+        record_types = {kind: f"Record {kind}" for kind in record_types}
     groups = "".join(
-        f'<recGrp recidvar="RECTYPE" rectype="{kind}"><labl>Record {kind}</labl></recGrp>'
-        for kind in record_types
+        f'<recGrp recidvar="RECTYPE" rectype="{kind}"><labl>{label}</labl></recGrp>'
+        for kind, label in record_types.items()
     )
     Path(path).write_text(
         '<?xml version="1.0" encoding="UTF-8"?><codeBook xmlns="ddi:codebook:2_5"><fileDscr>'
@@ -89,13 +92,23 @@ def _r_frame(frame):
     return _integers(0x313, frame.shape[1]) + columns + _r_pairs(about)
 
 
+def _r_object(content):
+    """A frame; a dict as a list, with its "class" if it has one; or bytes as they are."""
+    if not isinstance(content, dict):
+        return content if isinstance(content, bytes) else _r_frame(content)
+    items = {name: item for name, item in content.items() if name != "class"}
+    about = {"names": _r_vector(items)}
+    about |= {"class": _r_vector([content["class"]])} if "class" in content else {}
+    return _integers(0x313, len(items)) + b"".join(map(_r_object, items.values())) + _r_pairs(about)
+
+
 def write_r(path, content):
-    """A frame of numbers and text as an .rds file, or a dict of frames as a workspace."""
+    """A frame of numbers and text or a list as an .rds file, or a dict of them as a workspace."""
     head = b"X\n" + _integers(2, 0x40202, 0x20300)
-    if isinstance(content, dict):
-        data = b"RDX2\n" + head + _r_pairs({k: _r_frame(frame) for k, frame in content.items()})
+    if isinstance(content, dict) and Path(path).suffix != ".rds":
+        data = b"RDX2\n" + head + _r_pairs({k: _r_object(item) for k, item in content.items()})
     else:
-        data = head + _r_frame(content)
+        data = head + _r_object(content)
     Path(path).write_bytes(gzip.compress(data))
 
 

@@ -33,6 +33,8 @@ def _with_missing_codes(options: Options, words: list[str]) -> Options:
 
 def open_inputs(arguments: Namespace) -> Dataset:
     options = Options.among({**vars(arguments), "labels": not arguments.no_labels or "ignore"})
+    if "-" in arguments.files and sys.stdin is None:
+        raise SurveyError("Standard input is closed. Name a file in place of -.")
     paths = [sys.stdin.buffer if word == "-" else word for word in arguments.files]
     return Dataset(paths, _with_missing_codes(options, arguments.missing))
 

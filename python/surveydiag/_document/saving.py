@@ -21,11 +21,17 @@ def check_destination(path: FilePath) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise SurveyError(f"Give the path of a file to write, not a {type(path).__name__}.")
     target = Path(os.path.expanduser(path))
+    if "\0" in str(target):
+        raise _cannot_write(path, "its name has a null character")
     if os.path.isdir(target) or os.fspath(path).endswith((os.sep, "/")):
         raise _cannot_write(path, "it is a folder")
     if not os.path.isdir(target.parent):
         raise _cannot_write(path, f"there is no folder {printable(target.parent)}")
-    if os.path.exists(target) and not os.access(target, os.W_OK):
+    try:
+        is_read_only = target.exists() and not os.access(target, os.W_OK)
+    except OSError as error:  # such as a name that is too long
+        raise _cannot_write(path, str(error.strerror).lower()) from error
+    if is_read_only:
         raise _cannot_write(path, "it is read-only")
     return target
 
@@ -50,10 +56,10 @@ def save(path: FilePath, text: str, encoding: str = "utf-8") -> None:
         if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced
             target.write_bytes(content)
         else:
-            _replace(target.resolve(), content)
+            _replace(Path(os.path.realpath(target)), content)
     except BrokenPipeError:
         raise
     except PermissionError as error:  # on Windows, also of a file that is open elsewhere
         raise _cannot_write(path, "permission is denied, or a program has it open") from error
     except OSError as error:
-        raise _cannot_write(path, str(error.strerror).lower()) from error
+        raise _cannot_write(path, str(error.strerror or error).lower()) from error

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from published_files import ddi_variable, write_codebook, zipped
-from surveydiag import SurveyError, read, scan
+from surveydiag import Design, SurveyError, SurveyWarning, glm, read, scan
 
 VARIABLES = [
     ddi_variable("SERIAL", 1, 3),
@@ -120,3 +120,74 @@ def test_a_codebook_that_gives_widths_or_no_places():
     Path("a.xml").write_text(ddi.format(""), encoding="ascii")
     with pytest.raises(SurveyError, match=r"a\.xml does not give their places"):
         read("a.dat")
+
+
+def test_codes_in_notes():
+    note = "CodesAGE has 3 digits.\n085:\tTop code\n996:\tMissing\n997 - Refused\n998\tUnknown\n"
+    note += "9,999 = N.I.U.\n04:00 is the start\n1 - 5 are children\n2005 onward: 85 years"
+    write_codebook("usa_1.xml", [ddi_variable("AGE", 1, 4, note=note)])
+    frame = read(extract(["0030", "0996", "0050"]))
+    expected = {85: "Top code", 996: "Missing", 997: "Refused", 998: "Unknown", 9999: "N.I.U."}
+    assert frame.attrs["value_labels"]["AGE"] == expected
+    with pytest.warns(SurveyWarning, match="996 .'Missing'. in 1 row"):
+        glm("AGE ~ 1", Design(frame))
+
+
+@pytest.mark.parametrize(("width", "decimals", "bare"), [(8, 0, 125), (8, 2, 1.25), (20, 0, 125)])
+def test_a_written_point_overrides_the_implied_one(width, decimals, bare):
+    write_codebook("usa_1.xml", [ddi_variable("W", 1, width, decimals)])
+    cells = ["0012.500", "-0.25", "125", "."]
+    values = read(extract([cell.rjust(width) for cell in cells]))["W"]
+    assert values[:3].tolist() == [12.5, -0.25, bare] and pd.isna(values[3])
+
+
+@pytest.mark.parametrize("is_csv", [False, True])
+def test_declared_text_has_no_stray_words(is_csv):
+    write_codebook("usa_1.xml", [ddi_variable("S", 1, 2, text=True), ddi_variable("N", 3, 1)])
+    cells = ["00"] * 30 + ["0A", "01"]
+    Path("usa_1.csv").write_text("S,N\n" + "".join(f"{cell},1\n" for cell in cells))
+    path = "usa_1.csv" if is_csv else extract([f"{cell}1" for cell in cells])
+    assert read(path, "S")["S"].tolist() == cells
+    assert [v for batch in in_batches(path, "S") for v in batch] == cells
+
+
+def write_diary_codebook():
+    variables = [
+        ddi_variable("RECTYPE", 1, 1, records="1 2 3"),
+        ddi_variable("SERIAL", 2, 1, records="1 2 3"),
+        ddi_variable("STRATUM", 3, 1, records="1"),
+        ddi_variable("WEIGHT", 3, 2, records="2"),
+        ddi_variable("MINUTES", 3, 3, records="3"),
+    ]
+    kinds = {"3": "Activity Record", "2": "Person Record", "1": "Household Record"}
+    write_codebook("usa_1.xml", variables, kinds)
+
+
+def test_activities_take_their_persons_weight():
+    write_diary_codebook()
+    path = extract(["117", "2150", "31010", "31020", "129", "2260", "32030"])
+    activities = read(path, ["STRATUM", "WEIGHT", "MINUTES"], member=3)
+    assert activities.to_numpy().tolist() == [[7, 50, 10], [7, 50, 20], [9, 60, 30]]
+    assert [v for batch in in_batches(path, "WEIGHT", member="3") for v in batch] == [50, 50, 60]
+    with pytest.raises(SurveyError, match="--member 2"):
+        read(path)
+
+
+@pytest.mark.parametrize(
+    ("lost", "member", "column", "own"),
+    [(3, "2", "STRATUM", "WEIGHT"), (4, "3", "WEIGHT", "STRATUM")],
+)
+def test_a_record_never_takes_another_households_variables(lost, member, column, own):
+    write_diary_codebook()
+    lines = ["117", "2150", "31010", "129", "2260", "32030"]
+    path = extract(lines[:lost] + lines[lost + 1 :])
+    for reader in (read, in_batches):
+        with pytest.raises(SurveyError, match=f"precedes line {lost + 1} that it could belong to"):
+            reader(path, column, member=member)
+    assert read(path, own, member=member)[own].tolist() == {"2": [50, 60], "3": [7, 9]}[member]
+
+
+def test_without_keys_a_person_must_still_follow_the_household():
+    write_codebook("usa_1.xml", NESTED, "HPA")
+    with pytest.raises(SurveyError, match="no record of type P precedes line 5"):
+        read(extract(["H03", "P041", "A5", "H09", "A7"]), member="A")

@@ -75,3 +75,28 @@ def test_files_that_r_writes(tmp_path):
         read(tmp_path / "list.rds")
     with pytest.raises(SurveyError, match="holds no data frame"):
         read(tmp_path / "vector.rds")
+
+
+@pytest.mark.parametrize("kind", [248, 250, 252])  # a package, base R, and an unbound value
+def test_an_object_that_the_parser_lacks_is_no_damage(tmp_path, kind):
+    write_r(path := tmp_path / "t.RData", {"d": A, "fit": kind.to_bytes(4, "big")})
+    with pytest.raises(SurveyError, match=r"^\S+ holds a kind of R object.*saveRDS"):
+        read(path)
+
+
+@pytest.mark.parametrize("weights", ["prob", "repweights"])
+def test_a_saved_design_gives_its_data(tmp_path, weights):
+    design = {"cluster": B, weights: B, "variables": A, "class": "survey.design"}
+    write_r(rds := tmp_path / "t.rds", design)
+    write_r(workspace := tmp_path / "t.RData", {"fit": {"model": B, "class": "lm"}, "des": design})
+    for path, member in ((rds, "variables"), (workspace, "des$variables")):
+        with pytest.warns(SurveyWarning, match="only the data were read"):
+            pd.testing.assert_frame_equal(read(path), A)
+        pd.testing.assert_frame_equal(read(path, member=member), A)
+    pd.testing.assert_frame_equal(read(rds, member="cluster"), B)
+
+
+def test_frames_in_a_list_are_not_skipped_in_silence(tmp_path):
+    write_r(path := tmp_path / "t.RData", {"d": A, "waves": {"one": B}})
+    with pytest.warns(SurveyWarning, match=r"d was read and not waves\$one"):
+        pd.testing.assert_frame_equal(read(path), A)

@@ -9,7 +9,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 from ..._base.errors import SurveyError, listing
-from .file import File, damaged
+from .failures import damaged
+from .file import File
 from .labels import labels_by_code
 from .names import fold, tidy
 from .non_tables import is_codebook

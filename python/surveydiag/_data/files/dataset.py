@@ -13,6 +13,7 @@ from ..._base.errors import SurveyError, listing, suggestion, warn
 from ..._base.memory import available_memory
 from ..._base.progress import polled_progress
 from ..stack import Stack
+from .failures import system_failures
 from .join_rounds import JoinPlan
 from .labels import file_labels, observed_first, with_labels
 from .names import fold
@@ -32,12 +33,15 @@ class Dataset:
 
     def __init__(self, paths: Paths, options: Options) -> None:
         self.options = options
-        with polled_progress("Opening the data"):  # unpacking, or parsing a workbook
+        # Unpacking, or parsing a workbook, may take long.
+        with system_failures("the data"), polled_progress("Opening the data"):
             self.readers = open_readers(paths, options)
         names: list[str] = []
+        earlier: set[str] = set()
         for reader in self.readers:
-            earlier, twins = set(map(fold, names)), Counter(map(fold, reader.headers))
+            twins = Counter(map(fold, reader.headers))
             names += [h for h in reader.headers if fold(h) not in earlier or twins[fold(h)] > 1]
+            earlier.update(twins)
         self.names = list(dict.fromkeys(names))
         self._added = [] if options.round_column is None else [options.round_column]
         if set(map(fold, self._added)) & set(map(fold, self.names)):
@@ -73,6 +77,10 @@ class Dataset:
         return Scan(self.readers, self._checked(columns), self.options, self._stack)
 
     def read(self, columns: Sequence[str] | None) -> pd.DataFrame:
+        with system_failures(listing((reader.file.name for reader in self.readers), most=2)):
+            return self._read(columns)
+
+    def _read(self, columns: Sequence[str] | None) -> pd.DataFrame:
         names, options = self._checked(columns), self.options
         labels = file_labels(self.readers, names, options)
         row_id = [_respelled(name, names) for name in options.row_id]

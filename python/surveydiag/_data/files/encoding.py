@@ -9,7 +9,8 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from ..._base.errors import SurveyError
-from .file import File, damaged, unknown_format
+from .failures import damaged, unknown_format
+from .file import File
 from .options import option
 
 # What a file that is not Unicode most often is. Nothing in the bytes can confirm it.

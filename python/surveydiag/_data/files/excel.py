@@ -115,6 +115,9 @@ class ExcelReader(WholeReader[list[list[Any]]]):
         tables = [name for name, cells in sheets.items() if _holds_data(cells)] or list(sheets)
         if not tables:
             raise SurveyError(f"{self.file.name} is empty. Check that it is the right file.")
+        # Under a table's header, even one row or rows of words are data.
+        if filled(_head(header := sheets[tables[0]][:1])[0]) > 1:
+            tables += [n for n, s in sheets.items() if n not in tables and s[:1] == header != s]
         if len(tables) > 1:
             raise SurveyError(
                 f"{self.file.name} has tables on the sheets {listing(map(repr, tables))}. "

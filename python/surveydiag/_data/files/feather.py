@@ -9,7 +9,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.feather
 
-from .file import File, arrow_failures
+from ..._base.errors import SurveyError
+from .failures import arrow_failures
+from .file import File
 from .names import tidy
 from .options import Options
 from .reader import RawColumn, Reader
@@ -42,7 +44,14 @@ class FeatherReader(Reader):
                 yield table.schema, iter(table.to_batches())
             else:
                 opened = pa.ipc.open_stream(source, options=only)
-                yield opened.schema, iter(opened)
+                yield opened.schema, self._to_the_end(opened, source)
+
+    def _to_the_end(self, stream: Any, source: pa.OSFile) -> Iterator[pa.RecordBatch]:
+        yield from stream
+        if source.read(4) == b"\xff" * 4:
+            raise SurveyError(
+                f"{self.file.name} holds several Arrow streams. Save each in a file of its own."
+            )
 
     def batches(self, positions: Sequence[int], rows: int) -> Generator[list[RawColumn]]:
         with self._open([self._fields[i] for i in positions]) as (_, batches):

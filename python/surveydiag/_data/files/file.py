@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import bz2
-import errno
 import gzip
+import io
 import lzma
 import os
 import re
 import shutil
+import struct
 import tempfile
 import weakref
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import pyarrow as pa
 
 from ..._base.errors import SurveyError, printable, suggestion
+from .failures import cannot_unpack, damaged, has_password, system_failures
 
 _COMPRESSIONS = {
     "gzip": rb"\x1f\x8b",
@@ -30,6 +31,10 @@ _COMPRESSIONS = {
     "zstd": rb"\x28\xb5\x2f\xfd",
 }
 _UNPACKING_ERRORS = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_MEMBER_HEADER = struct.Struct("<4s22xHH")  # a signature, and the lengths of what follows
+_CHUNK = 1 << 20
+# How well a file is compressed is judged from its start, which ends at either of these sizes.
+_PACKED_SAMPLE, _UNPACKED_SAMPLE = 1 << 18, 1 << 25
 
 
 def split_name(name: str) -> tuple[str, str]:
@@ -49,47 +54,17 @@ def member_name(member: zipfile.ZipInfo) -> str:
     return member.filename.replace("\\", "/").strip()
 
 
-def damaged(name: str, detail: object) -> SurveyError:
-    """The error for a file that stops early or does not follow its format."""
-    return SurveyError(
-        f"{name} is truncated or damaged ({printable(detail)}). Download or save it again."
-    )
+class _ShortReads(io.RawIOBase):
+    """Hands out so few bytes at a time that a decompressor cannot read far ahead."""
 
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream = stream
 
-def unsupported(name: str, detail: object) -> SurveyError:
-    """The error for a file that is whole, but uses a feature that its library lacks."""
-    return SurveyError(
-        f"{name} is in a variant of its format that cannot be read here ({printable(detail)}). "
-        "Save it in another version, or as CSV."
-    )
+    def read(self, size: int = -1) -> bytes:
+        return self._stream.read(min(size, 256))
 
-
-@contextmanager
-def arrow_failures(name: str) -> Iterator[None]:
-    """Turn pyarrow's errors into a SurveyError with their cause."""
-    try:
-        yield
-    except MemoryError:
-        raise
-    except (pa.ArrowException, OSError, UnicodeError) as error:
-        if re.search("(?i)(de|en)crypt", str(error)):
-            raise has_password(name) from error
-        if isinstance(error, NotImplementedError) or re.search("not (yet )?supported", str(error)):
-            raise unsupported(name, error) from error
-        raise damaged(name, error) from error
-
-
-def unknown_format(name: str) -> SurveyError:
-    """The error for a file that is none of the tables that can be read."""
-    return SurveyError(
-        f"{name} is not in a known format. Save it as CSV, TSV, Parquet, Feather, SAS (xpt, "
-        "sas7bdat), Stata, SPSS (sav, por), R (rds, RData) or Excel."
-    )
-
-
-def has_password(name: str) -> SurveyError:
-    """The error for an encrypted file."""
-    return SurveyError(f"{name} is protected by a password. Open it, and save it without one.")
+    def readable(self) -> bool:
+        return True
 
 
 class File:
@@ -99,14 +74,19 @@ class File:
     """
 
     def __init__(
-        self, path: str | os.PathLike[str], name: str | None = None, member: str | None = None
+        self,
+        path: str | os.PathLike[str],
+        name: str | None = None,
+        member: zipfile.ZipInfo | None = None,
     ) -> None:
         self.name = name or printable(os.fspath(path))
-        self.path, self.member = Path(os.path.abspath(os.path.expanduser(path))), member
-        if not os.path.exists(self.path):
-            raise SurveyError(f"There is no file {self.name}.{_nearest_file(self.path)}")
-        self._stamp = self._current_stamp()
-        self.size = self._stamp[0]
+        with system_failures(self.name):
+            self.path, self.member = Path(os.path.abspath(os.path.expanduser(path))), member
+            try:
+                self._stamp = self._current_stamp()
+            except (FileNotFoundError, NotADirectoryError, ValueError):
+                raise _no_file(self.path, self.name) from None
+        self.size = member.file_size if member else self._stamp[0]
         self.archive: File | None = None  # that it was found in
         self.is_named = True  # by the user, and not only found in a folder or an archive
         self.codebooks: list[File] = []  # the IPUMS codebook or SAS catalogues that describe it
@@ -119,31 +99,45 @@ class File:
         """The suffix that tells the format, as `split_name` gives it."""
         return split_name(self.name)[1]
 
-    def inside(self, member: zipfile.ZipInfo) -> File:
+    def inside(self, member: zipfile.ZipInfo, name: str) -> File:
         """A member of this zip archive."""
-        name = f"{self.name}/{printable(member_name(member))}"
-        file = File(self.path, name, member.filename)
-        file.size, file.archive = member.file_size, self
+        file = File(self.path, f"{self.name}/{printable(name)}", member)
+        file.archive = self
         return file
 
     @classmethod
     def written_by(cls, write: Callable[[IO[bytes]], object], name: str, suffix: str = "") -> File:
         """A temporary file, removed when the File is no longer in use."""
-        folder = tempfile.mkdtemp(prefix="surveydiag-")
         try:
+            folder = tempfile.mkdtemp(prefix="surveydiag-")
+        except OSError as error:
+            raise cannot_unpack(name, error) from error
+        with system_failures(name), ExitStack() as on_failure:
+            on_failure.callback(shutil.rmtree, folder, ignore_errors=True)
             with open(Path(folder, f"table{suffix}"), "wb") as target:
                 write(target)
             copy = cls(target.name, name)
-        except BaseException:
-            shutil.rmtree(folder)
-            raise
+            on_failure.pop_all()
         weakref.finalize(copy, shutil.rmtree, folder, ignore_errors=True)
         return copy
 
     @classmethod
     def copy_of(cls, stream: IO[bytes], name: str, suffix: str = "") -> File:
         """A temporary copy of a stream."""
-        return cls.written_by(partial(shutil.copyfileobj, stream), name, suffix)
+
+        def chunks() -> Iterator[memoryview]:
+            try:
+                while chunk := memoryview(stream.read(_CHUNK)):
+                    yield chunk
+            except Exception as error:  # A stream of the user's may fail in any way.
+                if isinstance(error, _UNPACKING_ERRORS) and not _is_of_system(error):
+                    raise damaged(name, error) from error
+                raise SurveyError(
+                    f"Reading bytes from {name} failed ({printable(error)}). Check that it is "
+                    "open in binary mode, or save it as a file and give the path."
+                ) from error
+
+        return cls.written_by(lambda target: target.writelines(chunks()), name, suffix)
 
     def unpacked(self) -> File:
         """An uncompressed file of its own, for readers that seek."""
@@ -158,8 +152,14 @@ class File:
         """An estimate, which takes the rest to be as compressible as the start."""
         if not self.compression:
             return self.size
-        start = self.start(1 << 18)
-        return self.size * len(start) / len(zlib.compress(start))
+        with self._packed() as packed, self._unpacking(_ShortReads(packed)) as stream:
+            size = used = 0
+            while chunk := stream.read(1 << 16):
+                # bzip2 takes in a whole block before it gives out any of it.
+                if packed.tell() > used >= _PACKED_SAMPLE or size >= _UNPACKED_SAMPLE:
+                    return size * self.size / used
+                size, used = size + len(chunk), packed.tell()
+            return size
 
     def start(self, size: int) -> bytes:
         """The first bytes, unpacked."""
@@ -169,43 +169,43 @@ class File:
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """The unpacked bytes. A failure to unpack or read them becomes a SurveyError."""
-        try:
-            with ExitStack() as stack:
-                yield stack.enter_context(self._stream(stack))
-        except PermissionError as error:
-            raise SurveyError(
-                f"{self.name} cannot be opened: permission denied. Check who may read it, "
-                "and close any program that holds it."
-            ) from error
-        except IsADirectoryError as error:
-            raise SurveyError(f"{self.name} is a folder. Name a file inside it.") from error
-        except _UNPACKING_ERRORS as error:
-            if getattr(error, "errno", None) == errno.ENOSPC:
-                raise SurveyError(
-                    f"There is no room to unpack {self.name} in {tempfile.gettempdir()}. Make "
-                    "room there, or name another folder in the environment variable TMPDIR."
-                ) from error
-            raise damaged(self.name, error) from error
+        with self._packed() as packed, self._unpacking(packed) as stream:
+            yield stream
 
-    def _stream(self, stack: ExitStack) -> Any:
-        raw = stack.enter_context(self.path.open("rb"))
-        if self.member is not None:
-            raw = stack.enter_context(self._open_member(stack.enter_context(zipfile.ZipFile(raw))))
+    @contextmanager
+    def _packed(self) -> Iterator[IO[bytes]]:
+        with system_failures(self.name):
+            try:
+                with self.path.open("rb") as raw:
+                    yield self._open_member(raw, self.member) if self.member else raw
+            except _UNPACKING_ERRORS as error:
+                if _is_of_system(error):
+                    raise
+                raise damaged(self.name, error) from error
+
+    def _unpacking(self, raw: Any) -> Any:
         if self.compression == "zstd":
             return pa.CompressedInputStream(raw, "zstd")
         openers: dict[str, Any] = {"gzip": gzip.open, "bz2": bz2.open, "xz": lzma.open}
         return openers[self.compression](raw) if self.compression else raw
 
-    def _open_member(self, archive: zipfile.ZipFile) -> Any:
+    def _open_member(self, archive: Any, member: zipfile.ZipInfo) -> IO[bytes]:
+        """Without ZipFile, which would read the whole table of contents again for each member."""
+        if member.flag_bits & 1:
+            raise has_password(self.name)
+        archive.seek(max(member.header_offset, 0))
+        header = archive.read(_MEMBER_HEADER.size).ljust(_MEMBER_HEADER.size)
+        signature, *lengths = _MEMBER_HEADER.unpack(header)
+        if signature != b"PK\x03\x04":
+            raise damaged(self.name, "it is not where the archive says")
+        archive.seek(sum(lengths), os.SEEK_CUR)
         try:
-            return archive.open(str(self.member))
-        except NotImplementedError as error:
+            return cast(IO[bytes], zipfile.ZipExtFile(archive, "r", member))
+        except (NotImplementedError, RuntimeError) as error:
             raise SurveyError(
                 f"{self.name} is compressed by a method, such as Deflate64, that Python cannot "
                 "undo. Unpack the archive first, with unzip or 7-Zip."
             ) from error
-        except RuntimeError as error:
-            raise has_password(self.name) from error
 
     def _current_stamp(self) -> tuple[int, int]:
         status = os.stat(self.path)
@@ -213,16 +213,23 @@ class File:
 
     def check_unchanged(self) -> None:
         """Refuse a file that may no longer hold the rows that an earlier pass saw."""
-        if not self.path.exists() or self._current_stamp() != self._stamp:
+        if not os.path.exists(self.path) or self._current_stamp() != self._stamp:
             raise SurveyError(
                 f"{self.name} was changed or removed after it was opened. Read or scan it again, "
                 "and make a new design."
             )
 
 
-def _nearest_file(path: Path) -> str:
+def _is_of_system(error: Exception) -> bool:
+    """Libraries raise OSError for bad data too, but give it no number."""
+    return bool(getattr(error, "errno", None))
+
+
+def _no_file(path: Path, name: str) -> SurveyError:
+    if os.path.islink(path):
+        return SurveyError(f"{name} is a link to a file that is not there. Mend or remove it.")
     try:
         hint = suggestion(path.name, os.listdir(path.parent))
     except (OSError, ValueError):
-        return ""
-    return f" {hint}" if hint.startswith("Did you mean") else ""
+        hint = ""
+    return SurveyError(f"There is no file {name}." + f" {hint}" * hint.startswith("Did you mean"))

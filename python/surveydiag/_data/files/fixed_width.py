@@ -53,7 +53,8 @@ class FixedWidthReader(Reader):
         raise SurveyError(
             f"{self.file.name} is a hierarchical extract, with the record types "
             f"{listing(f'{kind} ({label})' for kind, label in types.items())}. Choose one, as in "
-            f"{option('member', person or self.members[0])}, or ask IPUMS for a rectangular extract."
+            f"{option('member', person or self.members[0])}, or ask IPUMS for a rectangular "
+            "extract."
         )
 
     def _source(self, variable: Variable) -> str | None:

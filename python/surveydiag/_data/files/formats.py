@@ -11,8 +11,9 @@ from ..._base.errors import SurveyError
 from .codebook import Codebook
 from .delimited import DelimitedReader
 from .excel import ExcelReader
+from .failures import has_password, system_failures, unknown_format
 from .feather import FeatherReader
-from .file import File, has_password, unknown_format
+from .file import File
 from .fixed_width import FixedWidthReader
 from .options import Options
 from .parquet import ParquetReader
@@ -73,7 +74,8 @@ def open_reader(file: File, options: Options) -> Reader:
         raise SurveyError(f"{file.name} is empty. Download or save it again.")
     for known in FORMATS.values():
         if re.match(known.signature, start):
-            return known.reader(file.unpacked(), options)
+            with system_failures(file.name):
+                return known.reader(file.unpacked(), options)
     if re.match(_ENCRYPTED, start):
         raise has_password(file.name)
     for signature, cause in _OTHER_KINDS.items():

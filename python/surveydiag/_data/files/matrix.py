@@ -10,6 +10,8 @@ import numpy as np
 
 from ..._base.errors import SurveyError
 from .encoding import TextFile
+from .failures import system_failures
+from .file import File
 from .numerals import is_number
 from .paths import find_files
 
@@ -18,7 +20,14 @@ def numbers_or_file(given: Any, argument: str) -> Any:
     """A path as the matrix in it, without the names that R and pandas add; else what was given."""
     if not isinstance(given, str | os.PathLike):
         return given
-    file = find_files(given)[0]
+    file, *others = find_files(given)
+    if others:
+        raise SurveyError(f"{argument}= names {file.name} and {others[0].name}. Name one file.")
+    with system_failures(file.name):
+        return _matrix_in(file, argument)
+
+
+def _matrix_in(file: File, argument: str) -> np.ndarray:
     text = b"".join(TextFile(file, None).blocks(1 << 24)).decode()
     if ";" in text or "\t" in text:
         text = text.replace(",", ".")

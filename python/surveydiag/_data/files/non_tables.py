@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from ..._base.errors import listing, warn
 from .file import File, split_name
 
 # The kind of file that can describe each kind of table: an IPUMS codebook, or a SAS catalogue.
@@ -20,6 +22,32 @@ _DOCUMENT_WORD = (
     r"|user[ _-]?guide|(?<![a-z])(licen[cs]e|copying|citation|changelog|manifest|notes|layout"
     r"|terms[ _-]of[ _-]use|varlist|variables|labels|liesmich|le[ea]me|lisez[ _-]?moi)(?![a-z])"
 )
+# What operating systems, editors and writers of datasets add.
+_BOOKKEEPING = (
+    r"(\._|~\$|_committed_|_started_).*|__MACOSX|__pycache__|_SUCCESS|_(common_|spark_)?metadata"
+    r"|_temporary|_delta_log"
+)
+
+
+def is_bookkeeping(path: str) -> bool:
+    return bool(re.fullmatch(_BOOKKEEPING, os.path.basename(path)))
+
+
+def is_skipped_folder(name: str) -> bool:
+    return is_bookkeeping(name) or bool(re.match(r"\.[^.]", name))
+
+
+def without_bookkeeping(paths: Iterable[str]) -> list[str]:
+    """The files that a person would see as content. A hidden one like them draws a warning."""
+    names = {path: os.path.basename(path) for path in paths if not is_bookkeeping(path)}
+    shown = [path for path, name in names.items() if not name.startswith(".")]
+    suffixes = {split_name(path)[1] for path in without_documents(shown)} - {""}
+    if hidden := [p for p, n in names.items() if n[:1] == "." and split_name(n)[1] in suffixes]:
+        warn(
+            f"Skipped as hidden: {listing(hidden)}. To read such a file, remove the dot that "
+            "begins its name."
+        )
+    return shown
 
 
 def without_documents(names: Sequence[str]) -> list[str]:
@@ -38,16 +66,27 @@ def is_codebook(file: File) -> bool:
     return is_ddi or file.suffix == ".sas7bcat"
 
 
-def codebooks_of(name: str, neighbours: Sequence[str]) -> list[str]:
-    """Those of a table's neighbours that describe it, to judge by their names."""
-    stem, suffix = split_name(name.lower())
-    stems = {
-        other: parts[0]
-        for other in neighbours
-        if (parts := split_name(other.lower()))[1] == CODEBOOK_SUFFIXES.get(suffix)
-    }
-    # PISA's catalogues are named as in CY08MSP_STU_QQQ.FORMAT.SAS7BCAT.
-    own = [other for other in stems if stems[other].removesuffix(".format") == stem]
-    if own or CODEBOOK_SUFFIXES.get(suffix) != ".sas7bcat":
-        return own
-    return [other for other in stems if stems[other] == "formats"]  # where SAS itself looks
+class Neighbours:
+    """The names of files that lie together, among which a table's codebooks are looked up."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._by_stem: dict[tuple[str, str], list[str]] = {}
+        for name in names:
+            stem, suffix = split_name(name.lower())
+            # PISA's catalogues are named as in CY08MSP_STU_QQQ.FORMAT.SAS7BCAT.
+            self._by_stem.setdefault((stem.removesuffix(".format"), suffix), []).append(name)
+
+    def codebooks_of(self, name: str) -> list[str]:
+        """Those that describe a table, to judge by their names."""
+        stem, suffix = split_name(name.lower())
+        wanted = CODEBOOK_SUFFIXES.get(suffix, "?")
+        own = self._by_stem.get((stem, wanted), [])
+        if not own and wanted == ".sas7bcat":
+            return self._by_stem.get(("formats", wanted), [])  # where SAS itself looks
+        # Each of several folders may have an extract of the same name.
+        return [n for n in own if os.path.dirname(n) == os.path.dirname(name)] or own
+
+    def extracts_of(self, codebook: str) -> list[str]:
+        """The data files that an IPUMS codebook describes."""
+        stem = split_name(codebook.lower())[0]
+        return [name for kind in (".csv", ".dat") for name in self._by_stem.get((stem, kind), [])]

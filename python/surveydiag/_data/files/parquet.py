@@ -5,14 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import PurePath
+from functools import lru_cache
+from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from .file import File, arrow_failures, damaged
+from .failures import arrow_failures, damaged
+from .file import File
 from .names import tidy
 from .options import Options
 from .reader import RawColumn, Reader
@@ -23,6 +25,12 @@ _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _WHOLE = rf"[^=]*=(-?[0-9]{{1,18}}|{_NO_VALUE})"
 
 
+@lru_cache(maxsize=64)
+def _holds_whole_numbers(folder: Path, time_changed: int) -> bool:
+    """Asked for each of a folder's partitions, but listed once unless it changes."""
+    return all(re.fullmatch(_WHOLE, each.name) for each in folder.glob("*=*"))
+
+
 def _folder_values(file: File) -> dict[str, Any]:
     """The columns that a partitioned dataset keeps in its folders' names, as in state=CA."""
     values: dict[str, Any] = {}
@@ -31,8 +39,9 @@ def _folder_values(file: File) -> dict[str, Any]:
         if name and equals:
             # The column has one type, so the folders beside this one have a say.
             parents = [] if file.archive else file.path.parents[depth : depth + 1]
-            beside = [each.name for parent in parents for each in parent.glob("*=*")]
-            is_whole = all(re.fullmatch(_WHOLE, each) for each in (folder, *beside))
+            is_whole = re.fullmatch(_WHOLE, folder) and all(
+                _holds_whole_numbers(parent, parent.stat().st_mtime_ns) for parent in parents
+            )
             values[name] = None if text == _NO_VALUE else int(text) if is_whole else text
     return values
 

@@ -15,11 +15,13 @@ import pyarrow as pa
 
 from ..._base.errors import SurveyError, listing, require
 from ..dates import TimeScale
-from .file import File, damaged
+from .failures import damaged
+from .file import File
 from .labels import labels_by_code
 from .names import fold, tidy
 from .options import Options, option
 from .reader import RawColumn, WholeReader
+from .size import check_whole
 
 _ORIGIN = "1970-01-01"
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
@@ -120,6 +122,7 @@ class RReader(WholeReader[list[_Column]]):
 
     def _parse(self) -> Any:
         library = require("rdata.parser", "io", "Reading an R file")
+        check_whole(self, self.file.size)
         data = self.file.start(-1)
         try:
             with warnings.catch_warnings(action="ignore"):

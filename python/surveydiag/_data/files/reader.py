@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Sequence
 from contextlib import closing, suppress
@@ -24,6 +25,7 @@ from .options import Options, option
 RawColumn: TypeAlias = pd.Series | pa.Array
 Content = TypeVar("Content")
 _LIKELY_ENCODINGS = ("utf-8", ASSUMED_CODE_PAGE)
+_TOTAL = r"(grand )?(totals?|sum|summe|gesamt|mean|average):?"
 
 
 class Reader(ABC):
@@ -63,10 +65,13 @@ class Reader(ABC):
     def batches(self, positions: Sequence[int], rows: int) -> Generator[list[RawColumn]]:
         """The columns at these ascending positions, about `rows` rows at a time or all at once."""
 
+    def first_rows(self, positions: Sequence[int], rows: int) -> list[RawColumn]:
+        """The first batch, at little cost. It has no columns if there are no rows."""
+        with closing(self.batches(positions, rows)) as batches:
+            return next(batches, [])
+
     def first_values(self, position: int, rows: int) -> RawColumn | None:
-        """A column's first batch, at little cost."""
-        with closing(self.batches([position], rows)) as batches:
-            return next((batch[0] for batch in batches), None)
+        return next(iter(self.first_rows([position], rows)), None)
 
     def decode(self, text: bytes, errors: str = "strict") -> str:
         """Text in the user's encoding or the file's, or else as UTF-8 or in a code page."""
@@ -100,6 +105,15 @@ class Reader(ABC):
                 f"Column {self.headers[position]!r} has an impossible date on "
                 f"{self.place(first_row + int(lost.argmax()))}. Such dates were made missing: "
                 "correct them in the file if the rows should count.",
+            )
+
+    def note_total(self, last_row: int) -> None:
+        """Warn if the last row, now that it has been read, looks like a total."""
+        label = next((cell.strip() for cell in self.last_cells if cell.strip()), "")
+        if re.fullmatch(_TOTAL, label, re.IGNORECASE) and not self.options.last_row:
+            self.warnings["total"] = (
+                f"The last row, {self.place(last_row)}, begins {label!r} but was read as data. "
+                f"Leave it out with {option('last_row', self.row_number(last_row) - 1)}."
             )
 
     def row_number(self, row: int) -> int:

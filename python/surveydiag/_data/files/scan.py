@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from contextlib import closing
@@ -21,17 +20,19 @@ from ..stack import Stack
 from ..table import Table
 from .cells import join_batches, spell
 from .column import ColumnParser, TextEvidence
+from .failures import system_failures
 from .labels import file_labels, observed_first, with_labels
 from .names import locate
-from .options import Options, option
+from .options import Options, as_tuple
+from .overlap import OverlapCheck
 from .prefetch import read_ahead
 from .reader import RawColumn, Reader
+from .size import SizeCheck
 
 # A batch of 64 MB is long enough to hide the work of starting it.
 _VALUES_IN_BATCH = 1 << 23
 # Text of this size is read to its end before any one batch is taken to speak for all.
 _QUICKLY_READ = 1 << 26
-_TOTAL = r"(grand )?(totals?|sum|summe|gesamt|mean|average):?"
 
 Item = TypeVar("Item")
 
@@ -77,6 +78,8 @@ class Scan(Partitions):
         self._issued: set[str] = set()
         self._size = sum(reader.file.size for reader in readers)
         self._codes: dict[str, set[Any]] = {}
+        self._added = locate(names, as_tuple(options.round_column), "round_column")
+        self._may_overlap = len(readers) > 1  # until a whole pass has looked
 
     @cached_property
     def _labels(self) -> dict[str, dict[str, Any]]:
@@ -134,7 +137,7 @@ class Scan(Partitions):
 
     def to_frame(self, needed: Sequence[str]) -> pd.DataFrame:
         """All the batches as one frame. Only a `needed` column is refused for a stray word."""
-        batches = self._run(list, self.names, needed)
+        batches = self._run(self._hold, self.names, needed)
         frame = join_batches(
             {n: [batch.columns[n] for batch in batches] for n in batches[0].columns}
         )
@@ -153,6 +156,13 @@ class Scan(Partitions):
             )
         return frame
 
+    def _hold(self, batches: Iterator[_Batch]) -> list[_Batch]:
+        held, size = [], SizeCheck(self._readers)
+        for batch in batches:
+            size.add(batch.columns.values())
+            held.append(batch)
+        return held
+
     def _run(
         self,
         consume: Callable[[Iterator[_Batch]], Item],
@@ -169,15 +179,23 @@ class Scan(Partitions):
             except _Overturned:
                 continue
 
-    def _raw_batches(self, names: list[str]) -> Generator[tuple[list[RawColumn], Reader, int]]:
+    def _raw_batches(
+        self, names: list[str], overlap: OverlapCheck | None
+    ) -> Generator[tuple[list[RawColumn], Reader, int]]:
         rows = self._options.batch_rows or max(1024, min(_VALUES_IN_BATCH // len(names), 1 << 19))
         for reader in self._readers:
             reader.file.check_unchanged()
             found, row = locate(names, reader.headers, reader.file.name), 0
-            positions = sorted(set(found.values())) or [0]
-            with closing(reader.batches(positions, rows)) as batches:
+            sampled = overlap.positions(reader) if overlap else []
+            positions = sorted({*found.values(), *sampled}) or [0]
+            with (
+                system_failures(reader.file.name),
+                closing(reader.batches(positions, rows)) as batches,
+            ):
                 for batch in batches:
                     by_position = dict(zip(positions, batch, strict=True))
+                    if overlap:
+                        overlap.add(reader, [by_position[at] for at in sampled])
                     columns = [
                         by_position[found[n]] if n in found else self._round(reader, len(batch[0]))
                         for n in names
@@ -186,26 +204,38 @@ class Scan(Partitions):
                     row += len(batch[0])
                     reader.share_read = row / max(reader.row_count, row, 1)
             reader.file.check_unchanged()
-            _check_for_total(reader, row - 1)
+            reader.note_total(row - 1)
 
     def _round(self, reader: Reader, count: int) -> pd.Series:
         """A batch of the `round_column`, which no file holds."""
+        return self._rounds[[reader.file.name]].repeat(count).reset_index(drop=True)
+
+    @cached_property
+    def _rounds(self) -> pd.Series:
+        """Each file's round, by its name."""
         assert self.stack is not None
-        return self.stack.column([self.stack.round_of[reader.file.name]], [count])
+        files = self.stack.round_of
+        return self.stack.column(list(files.values()), [1] * len(files)).set_axis(list(files))
 
     def _batches(self, names: list[str], needed: set[str]) -> Generator[_Batch]:
         """One pass, of at least one batch."""
         columns = [ColumnParser(n, self._options, self._evidence[n], n in needed) for n in names]
-        is_empty, held_back = True, False
+        is_empty, held_back, overlap = True, False, None
+        if self._may_overlap:
+            are_rounds = self._options.round_column or (self.stack and self.stack.has_rounds)
+            overlap = OverlapCheck(self._readers, names, bool(are_rounds))
         for reader in self._readers:
             reader.share_read = 0
         with (
             polled_progress("Reading the data", self._size, self._bytes_read),
-            closing(read_ahead(self._raw_batches(names))) as batches,
+            closing(read_ahead(self._raw_batches(names, overlap))) as batches,
         ):
             for batch, reader, row in batches:
                 pairs = zip(columns, batch, strict=True)
-                values = {column.name: column.values(raw, reader, row) for column, raw in pairs}
+                values = {
+                    c.name: raw if c.name in self._added else c.values(raw, reader, row)
+                    for c, raw in pairs
+                }
                 # Such a pass goes on, without its task, until the evidence is complete.
                 held_back = held_back or any(column.is_unusable for column in columns)
                 if not held_back:
@@ -216,6 +246,9 @@ class Scan(Partitions):
         warnings = [message for column in columns for message in column.conclude()]
         if held_back:
             raise _Overturned
+        if overlap:
+            warnings += filter(None, [overlap.warning()])
+            self._may_overlap = False
         for message in (*warnings, *(m for r in self._readers for m in r.warnings.values())):
             if message not in self._issued:
                 self._issued.add(message)
@@ -232,12 +265,3 @@ class Scan(Partitions):
     def __repr__(self) -> str:
         files = listing((reader.file.name for reader in self._readers), most=2)
         return f"<Scan of {files}: {len(self.names):,} columns>"
-
-
-def _check_for_total(reader: Reader, last_row: int) -> None:
-    label = next((cell.strip() for cell in reader.last_cells if cell.strip()), "")
-    if re.fullmatch(_TOTAL, label, re.IGNORECASE) and not reader.options.last_row:
-        reader.warnings["total"] = (
-            f"The last row, {reader.place(last_row)}, begins {label!r} but was read as data. Leave "
-            f"it out with {option('last_row', reader.row_number(last_row) - 1)}."
-        )

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from pathlib import Path
 
-from ..._base.errors import SurveyError, listing, suggestion
+from ..._base.errors import SurveyError, listing, suggestion, warn
 from .archives import choose_a_member, contents, is_member
-from .file import File, split_name
+from .file import File, member_name, split_name
 from .formats import open_reader
 from .names import fold
 from .non_tables import may_be_document
@@ -20,6 +19,8 @@ from .reader import Reader
 
 _PLAIN_TEXT = ("", ".txt", ".text")
 _HAS_NUMBER = rb'(?:^|[,;\t| ])"?-?[\d.]*\d"?(?:$|[,;\t| ])'
+
+_Layout = tuple[str, frozenset[str]]  # a suffix and columns
 
 
 def columns_of(*readers: Reader) -> frozenset[str]:
@@ -56,12 +57,36 @@ def _open_together(files: list[File], archive: File | None, options: Options) ->
     layouts = {(file.suffix, columns_of(reader)) for file, reader in readers.items()}
     if archive and must_match and len(layouts) > 1:
         raise choose_a_member(archive, tables, options.member)
-    # Whatever it is called, a file with a table's columns is part of that table.
-    for file in (file for file in files if file not in readers and file.suffix in dict(layouts)):
-        with suppress(SurveyError):
-            if (file.suffix, columns_of(reader := open_reader(file, options))) in layouts:
-                readers[file] = reader
+    skipped = [file for file in files if file not in readers]
+    readers |= _parts_among(skipped, readers, layouts, options) if skipped else {}
     return [readers[file] for file in files if file in readers]
+
+
+def _parts_among(
+    skipped: list[File], tables: Iterable[File], layouts: set[_Layout], options: Options
+) -> dict[File, Reader]:
+    """Whatever it is called, a file with a table's columns is part of that table."""
+    suffixes = {".csv", ".tsv", *_PLAIN_TEXT, *(suffix for suffix, _ in layouts)}
+    held = frozenset().union(*(columns for _, columns in layouts))
+    first_lines, parts = set(map(_first_line, tables)), {}
+    for file in (file for file in skipped if file.suffix in suffixes):
+        try:
+            own = columns_of(reader := open_reader(file, options))
+            if (file.suffix, own) in layouts:
+                parts[file] = reader
+            elif 2 * len(own & held) > len(own) > 1 and reader.first_values(0, 100) is not None:
+                warn(
+                    f"{file.name} was skipped as a document, but it has columns of the other "
+                    "tables. If it is a part of them, name it too."
+                )
+        except SurveyError:
+            if _first_line(file) in first_lines:  # a part that is damaged
+                raise
+    return parts
+
+
+def _first_line(file: File) -> bytes:
+    return re.split(rb"[\r\n]", file.start(256))[0] or file.name.encode()
 
 
 def _check_no_twins(found: list[File]) -> None:
@@ -113,5 +138,7 @@ def _check_members(wanted: Sequence[str], files: list[File], readers: list[Reade
 
 
 def _was_chosen(file: File, pattern: str) -> bool:
-    archive = file.archive
-    return archive is not None and (is_member(file.name, pattern) or _was_chosen(archive, pattern))
+    names = [file.name, *([member_name(file.member)] if file.member else [])]
+    return file.archive is not None and (
+        any(is_member(name, pattern) for name in names) or _was_chosen(file.archive, pattern)
+    )

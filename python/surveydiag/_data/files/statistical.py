@@ -14,11 +14,13 @@ from ..._base.errors import SurveyError, require
 from ..._base.progress import is_watched
 from ..dates import as_shown, time_scale
 from .cells import is_text
-from .file import File, damaged, unsupported
+from .failures import damaged, unsupported
+from .file import File
 from .labels import labels_by_code
 from .names import tidy
 from .options import Options
 from .reader import RawColumn, Reader
+from .size import check_whole
 from .truncation import check_portable, check_stata, check_transport
 
 # Transport files, and those of Stata 13 and earlier, do not name their encoding.
@@ -74,6 +76,7 @@ class StatisticalReader(Reader):
             check_transport(self.file, self._row_bytes)
         elif self._kind == "dta":
             check_stata(self.file)
+        check_whole(self, 8 * self.row_count * len(positions))
         try:
             columns, counts = self._columns(positions), {}
             if clocks := [i for i in positions if _holds(columns[i], "time")]:
@@ -87,9 +90,9 @@ class StatisticalReader(Reader):
         if len(columns[positions[0]]):
             yield [columns[i] for i in positions]
 
-    def first_values(self, position: int, rows: int) -> RawColumn:
+    def first_rows(self, positions: Sequence[int], rows: int) -> list[RawColumn]:
         request = {"row_limit": rows, "disable_datetime_conversion": True}
-        return self._columns([position], **request)[position]
+        return list(self._columns(positions, **request).values())
 
     def _columns(self, positions: Sequence[int], **request: Any) -> dict[int, pd.Series]:
         about = self._read(metadataonly=True)[1]
@@ -203,9 +206,11 @@ def _parse(kind: str, source: Any, name: str, **request: Any) -> tuple[pd.DataFr
     read = getattr(_library(), f"read_{kind}")
     try:
         return read(source, **request)
-    except (MemoryError, OverflowError):
+    except (MemoryError, OverflowError, OSError):
         raise
     except Exception as error:  # Not every release of pyreadstat exports its errors.
+        if "Unable to open file" in str(error):
+            open(source, "rb").close()  # raises the cause, which pyreadstat keeps to itself
         if isinstance(error, UnicodeError) or re.search("encoding|character set", str(error)):
             raise _Undecodable(
                 f"{name} holds text in an encoding that cannot be converted here. Save it again "

@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from typing import Literal
 
 from ..._base.errors import SurveyError
-from .file import File, damaged
+from .failures import damaged
+from .file import File
 
 _CARD = 80
 _STATA_NUMBER_BYTES = {251: 1, 252: 2, 253: 4, 254: 4, 255: 8}

@@ -10,7 +10,8 @@ from functools import partial
 from typing import IO, Any
 
 from ..._base.errors import SurveyError, printable, require
-from .file import File, damaged, has_password, unknown_format
+from .failures import damaged, has_password, unknown_format
+from .file import File
 from .sheet_extent import Extent, sheet_extents
 
 _KINDS = {"workbook.xml": ".xlsx", "workbook.bin": ".xlsb", "content.xml": ".ods"}
