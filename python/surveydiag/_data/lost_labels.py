@@ -117,7 +117,7 @@ def may_have_lost_labels(attrs: Mapping[str, Any]) -> bool:
 
 def recall_non_answers(name: Hashable, column: pd.Series) -> ColumnAsRead | None:
     """The column that this one was read as, if that held codes for no answer."""
-    known = sorted(list(_remembered.values())[::-1], key=lambda each: each.name != name)
+    known = sorted(_remembered.values(), key=lambda each: each.name == name)[::-1]
     codes = {code for each in known for code in each.labels}
     if (outline := _Outline.of(pd.Series(column.array, copy=False), codes)) is None:
         return None
