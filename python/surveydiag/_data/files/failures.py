@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 import pyarrow as pa
 
-from ..._base.errors import SurveyError, printable
+from ..._base.errors import OutOfMemory, SurveyError, printable
 
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
 _DENIED = "Check who may read it, and close any program that holds it"
@@ -31,8 +31,10 @@ def system_failures(name: str) -> Iterator[None]:
     """Turn a lack of memory, and the operating system's errors, into a SurveyError."""
     try:
         yield
+    except OutOfMemory:
+        raise
     except MemoryError as error:
-        raise SurveyError(f"There is not enough memory to read {name}. {SMALLER_READ}.") from error
+        raise OutOfMemory(f"There is not enough memory to read {name}. {SMALLER_READ}.") from error
     except OSError as error:
         if error.errno in _NO_ROOM:  # Reading writes nothing but temporary copies.
             raise cannot_unpack(name, error) from error

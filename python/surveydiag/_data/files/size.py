@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pandas as pd
 
-from ..._base.errors import SurveyError, listing
+from ..._base.errors import OutOfMemory, SurveyError, listing
 from ..._base.memory import available_memory
 from .failures import SMALLER_READ
 from .reader import Reader
@@ -19,7 +19,7 @@ _MOST_COUNTED = 1 << 26
 
 
 def _too_large(name: str, needed: float, free: float) -> SurveyError:
-    return SurveyError(
+    return OutOfMemory(
         f"Reading {name} would take about {needed / 1e6:,.0f} MB of memory, and "
         f"{free / 1e6:,.0f} MB are free. {SMALLER_READ}."
     )
