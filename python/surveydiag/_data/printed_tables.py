@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -29,7 +30,14 @@ def _text_columns(frame: pd.DataFrame) -> list[int]:
     return [k for k, dtype in enumerate(frame.dtypes) if dtype.kind in "OU"]
 
 
-class _Series(pd.Series):
+class _Subclass:
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        # Before 2.2.2, pandas warns of how it calls the constructor of any subclass.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            super().__init__(*args, **kwargs)
+
+
+class _Series(_Subclass, pd.Series):
     @property
     def _constructor(self) -> type:
         return _Series
@@ -45,7 +53,7 @@ class _Series(pd.Series):
         )
 
 
-class _Frame(pd.DataFrame):
+class _Frame(_Subclass, pd.DataFrame):
     @property
     def _constructor(self) -> type:
         return _Frame
