@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import surveydiag as sd
-from formula_tools import told
+from formula_tools import fit, told
 from helpers import random_survey
 
 pyreadstat = pytest.importorskip("pyreadstat")
@@ -36,10 +36,6 @@ def path(tmp_path_factory):
     path = tmp_path_factory.mktemp("labels") / "survey.sav"
     pyreadstat.write_sav(CODES, path, variable_value_labels=LABELS)
     return path
-
-
-def fit(formula, data, **options):
-    return told(lambda: sd.glm(formula, sd.Design(data, weights="w"), **options))
 
 
 @pytest.mark.parametrize("change", CHANGES)

@@ -14,10 +14,15 @@ def told(action):
     return result, " ".join(str(each.message) for each in caught)
 
 
+def fit(formula, data, **options):
+    """A fit under the weights w, and the text of its warnings."""
+    return told(lambda: sd.glm(formula, sd.Design(data, weights="w"), **options))
+
+
 def values_of(code, frame):
     """The code's value in each row, with NaN for those left out."""
-    fit, _ = told(lambda: sd.glm(f"I({code}) ~ 1", sd.Design(frame)))
-    return (fit.fittedvalues + fit.resid).reindex(frame.index).to_numpy()
+    found, _ = told(lambda: sd.glm(f"I({code}) ~ 1", sd.Design(frame)))
+    return (found.fittedvalues + found.resid).reindex(frame.index).to_numpy()
 
 
 def rows_in(subpop, frame):

@@ -78,7 +78,9 @@ def _texts(table: pd.DataFrame | pd.Series) -> Iterator[Any]:
     if isinstance(table, pd.DataFrame):
         yield from (table.iloc[:, k] for k in _text_columns(table))
     else:
-        yield from ([table.name], table) if table.dtype.kind in "OU" else ([table.name],)
+        yield [table.name]
+        if table.dtype.kind in "OU":
+            yield table
 
 
 def _holds_control(values: Any) -> bool:
@@ -93,9 +95,8 @@ def safe_to_print(result: Any) -> Any:
     """
     if type(result) is dict:
         return {key: safe_to_print(each) for key, each in result.items()}
-    if type(result) not in (pd.DataFrame, pd.Series) or not any(
-        map(_holds_control, _texts(result))
-    ):
+    is_plain_table = type(result) in (pd.DataFrame, pd.Series)
+    if not (is_plain_table and any(map(_holds_control, _texts(result)))):
         return result
     safe = (_Frame if result.ndim == 2 else _Series)(result, copy=False)
     safe.attrs = result.attrs

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,12 @@ class Stack:
 
     def place_of(self, file: str | None) -> int:
         """That of a file's round among the rounds."""
-        return self.rounds.index(self.round_of[str(file)])
+        return self._places[self.round_of[str(file)]]
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        """Each batch asks for one, and there may be as many rounds as files."""
+        return {name: place for place, name in enumerate(self.rounds)}
 
     def _as_read(self) -> Array:
         """The place of each row's round."""

@@ -63,9 +63,9 @@ def leverages(point: Point, basis: Array, block: RowBlock) -> Array:
     return information_weights(point, block) * lengths
 
 
-def squares_by_cell(point: Point, basis: Array, block: RowBlock) -> Array:
-    """Σ wγv² for each cell (a row) and each coordinate v in the basis (a column)."""
-    return _core.squares_by_cell(block.rows(), point.model(), basis, False, get_num_threads())
+def squares_by_cell(point: Point, basis: Array, block: RowBlock, of_scores: bool = False) -> Array:
+    """Σ wγv², or Σ (wuv)², for each cell (a row) and each coordinate v in the basis (a column)."""
+    return _core.squares_by_cell(block.rows(), point.model(), basis, of_scores, get_num_threads())
 
 
 def inverse_root_of_rest(shares: Array) -> Array:

@@ -18,6 +18,7 @@ from .._base.runtime import get_num_threads
 from .._passes.row_block import RowBlock
 from .._passes.sums import Point
 from .._sampling.layout import Layout, Stage
+from .leverage import squares_by_cell
 from .solution import Solution
 from .svydiags_variance import svydiags_totals
 from .variances import GlmVariances
@@ -49,10 +50,6 @@ class Directions(NamedTuple):
         if self.widths.max() == 1:
             return sides
         return np.add.reduceat(sides, self.widths.cumsum() - self.widths, axis=2)
-
-
-def _by_cell(point: Point, basis: Array, of_scores: bool, block: RowBlock) -> Array:
-    return _core.squares_by_cell(block.rows(), point.model(), basis, of_scores, get_num_threads())
 
 
 def _by_replicate(point: Point, basis: Array, block: RowBlock) -> Array:
@@ -113,7 +110,9 @@ def _summed(values: Array, group: Array, count: int) -> Array:
 def _squares_at_stage(solution: Solution, stage: Stage, basis: Array, totals: Array) -> Array:
     """What each cell adds to the design variances at one stage."""
     if stage.unit_of_cell is None:
-        own = solution.source.reduce(partial(_by_cell, solution.point, basis, True))
+        own = solution.source.reduce(
+            partial(squares_by_cell, solution.point, basis, of_scores=True)
+        )
         own -= (solution.sums.totals @ basis) ** 2 * stage.to_mean
         return own * stage.factor[:, None]
     strata, unit = stage.stratum_of_unit, stage.unit_of_cell
@@ -157,7 +156,7 @@ def _delete_psus(variances: GlmVariances, variance: str, directions: Directions)
     weights = np.bincount(group, weights) / np.bincount(group)
     present = (np.bincount(strata[psu], solution.sums.cell_used) > 0)[strata[first]]
 
-    squares = solution.source.reduce(partial(_by_cell, solution.point, basis, False))
+    squares = solution.source.reduce(partial(squares_by_cell, solution.point, basis))
     shares = directions.by_term(_summed(squares, group[psu], len(first))[present])
     ratio = classical = _log_quotient(1 - shares / directions.widths)
     if variance != "model":
